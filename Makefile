@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint types
+
+demo: $(VENV)/.installed
+	$(BIN)/scentree run pension --out results
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# models/, solvers/ and examples/ have their import names only once installed, so mypy reads a copy.
+types: $(VENV)/.installed-lint
+	copy=$$(mktemp -d) && trap 'rm -rf "$$copy"' EXIT && cp -R scentree "$$copy" && \
+	cp -R models solvers examples "$$copy/scentree" && cd "$$copy" && \
+	$(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" scentree
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet -e ".[$*]"
+	touch $@

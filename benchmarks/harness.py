@@ -1,0 +1,67 @@
+"""What the benchmarks share. Each `bench_*.py` has a `measure()` that yields `Row`s."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table in docs/performance.md."""
+
+    work: str
+    measured: str
+    target: str
+    met: bool
+
+
+def seconds(work, repeats=3, warm_up=True):
+    """The shortest of some runs, after one that compiles and fills caches."""
+    if warm_up:
+        work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def faster(work, ours, peer, peer_name, wanted):
+    """A row that compares two times from the same run."""
+    measured = f"{peer / ours:.1f}× ({ours:.3g} s; {peer_name} {peer:.3g} s)"
+    return Row(work, measured, f"{wanted:g}×", peer / ours >= wanted)
+
+
+def in_new_process(arguments, **environment):
+    """Seconds, peak gigabytes and standard output of `python arguments...`."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        env={**os.environ, **environment},
+    )
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"python {' '.join(map(str, arguments))} failed")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, output
+
+
+def shared_data():
+    if "SCENTREE_DATA" not in os.environ:
+        sys.exit("Set SCENTREE_DATA to the folder of real data.")
+    return Path(os.environ["SCENTREE_DATA"])
+
+
+def show(rows):
+    for row in rows:
+        print(
+            f"{'met   ' if row.met else 'MISSED'} {row.work}: {row.measured} (target {row.target})",
+            flush=True,
+        )

@@ -1,0 +1,25 @@
+"""The bundled studies, each a TOML file here beside the inputs that it names."""
+
+import re
+from pathlib import Path
+
+from scentree._errors import InputError, choices
+
+_FOLDER = Path(__file__).parent
+
+
+def examples() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def example_path(name: str) -> Path:
+    if name not in examples():
+        raise InputError(f'There is no bundled example "{name}". {choices(name, examples())}')
+    return _FOLDER / f"{name}.toml"
+
+
+def example_files(name: str) -> list[Path]:
+    """The study, then the bundled files that it names."""
+    study = example_path(name)
+    named = re.findall(r'"([\w.-]+\.\w+)"', study.read_text(encoding="utf-8"))
+    return [study, *(_FOLDER / file for file in dict.fromkeys(named) if (_FOLDER / file).is_file())]

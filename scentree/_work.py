@@ -1,0 +1,75 @@
+"""Long work: split over threads, seeded by piece, and reported as it goes."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+
+from scentree._errors import InputError
+from scentree._limits import from_environment
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+Tick = Callable[[float], None]
+Reporter = Callable[[str, float | None], AbstractContextManager[Tick]]
+
+_reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
+
+
+def progress(label: str, total: float | None = None) -> AbstractContextManager[Tick]:
+    """Announce a task, and give a function to call with each amount of `total` done."""
+    reporter = _reporter.get()
+    return reporter(label, total) if reporter else nullcontext(lambda done: None)
+
+
+@contextmanager
+def reporting(reporter: Reporter | None) -> Iterator[None]:
+    """Send the progress of the work inside to `reporter`; None keeps it quiet."""
+    token = _reporter.set(reporter)
+    try:
+        yield
+    finally:
+        _reporter.reset(token)
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return from_environment("SCENTREE_THREADS", cores or 1)
+
+
+def in_threads(work: Callable[[_In], _Out], pieces: Iterable[_In]) -> Iterator[_Out]:
+    """`work` on each piece, in order, with only a few results held at once.
+
+    NumPy and kernels compiled with `nogil=True` release the interpreter, so this uses every core.
+    """
+    listed = list(pieces)
+    threads = min(thread_count(), len(listed))
+    if threads <= 1:
+        yield from map(work, listed)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[_Out]] = deque()
+        for piece in listed:
+            running.append(pool.submit(work, piece))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def batches(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def generator(seed: int, *piece: int) -> np.random.Generator:
+    """The random stream of one piece of work: the same whichever thread or process runs it."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"is {seed!r}, but it should be a whole number of 0 or more.", "seed")
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=piece)))

@@ -1,0 +1,5 @@
+"""Making trees."""
+
+from scentree.growth.growing import grow
+
+__all__ = ["grow"]

@@ -1,0 +1,147 @@
+"""Keeping children above their bounds and free of arbitrage, without moving their mean."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from scentree._arrays import Bools, Floats, Ints
+from scentree.growth.targets import Targets, orthonormal
+from scentree.tree.arbitrage import has_arbitrage
+
+_BEYOND = 1.1  # how far past the fair point a pinned child goes
+_MOST_PINNED = 0.9  # of the deviation towards that point, the share that one child may carry
+_ROUNDS = 20
+
+
+def within_bounds(children: Floats, probability: Floats, targets: Targets) -> Floats:
+    """Matched children above `targets.lower`; a variable that will not fit gives up variance."""
+
+    def rematch(nodes: Ints, lifted: Floats, wanted: Targets) -> Floats:
+        return wanted.match(lifted, probability[nodes])
+
+    return shrink_to_bounds(_alternate(children, targets, rematch), targets)
+
+
+def shrink_to_bounds(children: Floats, targets: Targets) -> Floats:
+    """Children with the target mean, each variable drawn towards it until its bound holds."""
+    mean = targets.mean[:, None]
+    room, reach = mean - targets.lower[:, None], mean - children.min(axis=1, keepdims=True)
+    share = np.divide(room, reach, out=np.ones_like(room), where=reach > room)
+    shrunk: Floats = np.maximum(mean + share * (children - mean), targets.lower[:, None])
+    return shrunk
+
+
+def without_arbitrage(
+    children: Floats, probability: Floats, targets: Targets
+) -> tuple[Floats, Floats]:
+    """Children and probabilities for nodes that had arbitrage, none with a `sure_gain`.
+
+    One child is pinned just beyond the fair point. That point then lies strictly between this
+    child and the mean, which makes it a positive mix of all children: a vector of state prices.
+    """
+    along = _along_fair(children, probability, targets)
+    child = along.argmax(axis=1)
+    # With no direction to spare, the pinned child must carry all of that deviation.
+    most = 1.0 if targets.fair.shape[1] == children.shape[1] - 1 else _MOST_PINNED
+    distance = _BEYOND * np.linalg.norm(targets.fair, axis=1)
+    probability = _capped(probability, child, most**2 / (most**2 + distance**2))
+    chance = np.take_along_axis(probability, child[:, None], axis=1)[:, 0]
+    share = np.maximum(distance, along.max(axis=1)) * np.sqrt(chance / (1 - chance))
+    share = np.ones_like(share) if most == 1 else np.minimum(share, most)
+
+    def pin(nodes: Ints, near: Floats, wanted: Targets) -> Floats:
+        return _pin(near, probability[nodes], wanted, child[nodes], share[nodes])
+
+    children = pin(np.arange(len(children)), children, targets)
+    children = shrink_to_bounds(_alternate(children, targets, pin), targets)
+    returns = children[..., : targets.assets]
+    stuck = np.flatnonzero(has_arbitrage(returns, probability, exact=False))
+    if len(stuck):
+        returns[stuck] = _level(returns[stuck], probability[stuck], child[stuck])
+    return children, probability
+
+
+def _alternate(
+    children: Floats, targets: Targets, restore: Callable[[Ints, Floats, Targets], Floats]
+) -> Floats:
+    """Lift children that are out of bounds and `restore` their moments, until both hold.
+
+    A variable that keeps slipping counts for more each round, so that the others give way to it.
+    """
+    children, metric = children.copy(), targets.metric.copy()
+    lower = targets.lower[:, None]
+    inside = 0.8 * lower + 0.2 * targets.mean[:, None]
+    for _ in range(_ROUNDS):
+        below: Bools = children < lower - 1e-14
+        nodes = np.flatnonzero(below.any(axis=(1, 2)))
+        if not len(nodes):
+            break
+        metric *= np.where(below.any(axis=1), 1.4, 1)
+        lifted = np.where(below[nodes], inside[nodes], children[nodes])
+        children[nodes] = restore(nodes, lifted, replace(targets[nodes], metric=metric[nodes]))
+    return children
+
+
+def _towards_fair(targets: Targets) -> Floats:
+    """(nodes, k, k) rotations of the first k directions whose first column points at `fair`."""
+    rotation, length = np.linalg.qr(targets.fair[..., None], mode="complete")
+    turned: Floats = rotation * np.where(length[:, :1] < 0, -1, 1)
+    return turned
+
+
+def _along_fair(children: Floats, probability: Floats, targets: Targets) -> Floats:
+    """(nodes, children) how many deviations each matched child lies towards the fair point."""
+    root = np.sqrt(probability)[..., None]
+    white = orthonormal(targets.pull(children, probability), root) / root
+    return (white[..., : targets.fair.shape[1]] @ _towards_fair(targets))[..., 0]
+
+
+def _capped(probability: Floats, child: Ints, cap: Floats) -> Floats:
+    """`probability` with one child's at most `cap`; the others share what it gives up."""
+    pinned = np.arange(probability.shape[1]) == child[:, None]
+    before = probability[pinned]
+    after = np.minimum(before, cap)
+    capped: Floats = np.where(
+        pinned, after[:, None], probability * ((1 - after) / (1 - before))[:, None]
+    )
+    return capped
+
+
+def _pin(near: Floats, probability: Floats, targets: Targets, child: Ints, share: Floats) -> Floats:
+    """Matched children of which one lies on the ray through the fair point, in excess returns."""
+    count, excess = near.shape[1], targets.fair.shape[1]
+    root = np.sqrt(probability)[..., None]
+    alone = (np.arange(count) == child[:, None])[..., None]
+    # The one axis, orthogonal to `root`, on which the pinned child differs from equal others.
+    spike = alone - root * root[alone][:, None, None]
+    spike /= np.linalg.norm(spike, axis=1, keepdims=True)
+
+    rotation = _towards_fair(targets)
+    pull = targets.pull(near, probability)
+    turned = pull[..., :excess] @ rotation
+    turned[..., 0] *= np.sqrt(1 - share**2)[:, None]
+    first = int(excess == count - 1)
+    axes = np.zeros_like(turned)
+    axes[..., first:] = orthonormal(turned[..., first:], np.concatenate([root, spike], axis=2))
+    axes[..., 0] = np.sqrt(1 - share**2)[:, None] * axes[..., 0] + share[:, None] * spike[..., 0]
+    axes = axes @ rotation.mT
+    rest = orthonormal(pull[..., excess:], np.concatenate([root, axes], axis=2))
+    return targets.place(np.concatenate([axes, rest], axis=2), probability)
+
+
+def _level(returns: Floats, probability: Floats, child: Ints) -> Floats:
+    """The last resort, which keeps means and positive prices but not the covariance.
+
+    In one child all assets earn about the lowest mean; the others are scaled to keep each mean.
+    """
+    gross = 1 + returns
+    pinned = np.arange(gross.shape[1]) == child[:, None]
+    mean = (probability[:, None] @ gross)[:, 0]
+    lowest, highest = mean.min(axis=1, keepdims=True), mean.max(axis=1, keepdims=True)
+    level = lowest - np.minimum(_BEYOND - 1, lowest / highest / 2) * (mean - lowest)
+    gross[pinned] = 0
+    others = np.maximum((probability[:, None] @ gross)[:, 0], 1e-300)
+    gross *= ((mean - probability[pinned][:, None] * level) / others)[:, None]
+    gross[pinned] = level
+    return gross - 1

@@ -1,0 +1,169 @@
+"""The moments that a node's children should have, and the nearest children that have them.
+
+Everything here works on a batch of nodes. A *variable* is an asset's return or a factor, assets
+first, and children are an array (nodes, children, variables).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scentree._arrays import Bools, Floats, Ints
+
+_LIABILITY_DRIVERS = ("price_index", "long_rate", "short_rate")
+_FACTOR_WEIGHT = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Children have the target moments when they are `mean + Z @ loadings.T` with white Z.
+
+    b children span only b - 1 directions. These go first to the assets' returns over the safest
+    asset, then to that asset, the factors that drive liabilities, and the other factors. A
+    variable left over keeps its mean and its covariance with those before it, but loses the rest
+    of its variance. A riskless variable takes no direction.
+
+    Attributes:
+        mean: (nodes, variables).
+        loadings: (nodes, variables, directions).
+        lower: (nodes, variables) what no child may fall below.
+        metric: (nodes, variables) how much a unit of each variable counts in a distance.
+        assets: how many of the variables are returns.
+        fair: (nodes, k) the nearest point at which all assets earn the same, in the first k
+            directions. Its length is the best Sharpe ratio over the stage.
+        sure_gain: (nodes,) whether some mix beats another for certain: there is no such point.
+        kept: the variables whose covariance is kept in full.
+    """
+
+    mean: Floats
+    loadings: Floats
+    lower: Floats
+    metric: Floats
+    assets: int
+    fair: Floats
+    sure_gain: Bools
+    kept: Ints
+
+    def __getitem__(self, nodes: Ints) -> "Targets":
+        arrays = ("mean", "loadings", "lower", "metric", "fair", "sure_gain")
+        return replace(self, **{name: getattr(self, name)[nodes] for name in arrays})
+
+    def pull(self, children: Floats, probability: Floats) -> Floats:
+        """(nodes, children, directions) the matrix whose polar factor moves children least."""
+        spread = (children - self.mean[:, None]) * np.sqrt(probability)[..., None]
+        return spread @ (self.loadings * self.metric[..., None] ** 2)
+
+    def place(self, axes: Floats, probability: Floats) -> Floats:
+        """Children from orthonormal `axes` that are also orthogonal to sqrt(probability)."""
+        children: Floats = (
+            self.mean[:, None] + axes / np.sqrt(probability)[..., None] @ self.loadings.mT
+        )
+        return children
+
+    def match(self, children: Floats, probability: Floats) -> Floats:
+        """The nearest children with the target moments (an orthogonal Procrustes problem)."""
+        axes = orthonormal(self.pull(children, probability), np.sqrt(probability)[..., None])
+        return self.place(axes, probability)
+
+
+def orthonormal(near: Floats, against: Floats) -> Floats:
+    """The orthonormal columns nearest to `near` among those orthogonal to `against`."""
+    if not near.shape[2]:
+        return near
+    free = np.linalg.qr(against, mode="complete")[0][..., against.shape[2] :]
+    left, _, right = np.linalg.svd(free.mT @ near, full_matrices=False)
+    axes: Floats = free @ (left @ right)
+    return axes
+
+
+def moments(values: Floats, probability: Floats | None = None) -> tuple[Floats, Floats]:
+    """The mean and covariance of (nodes, points, variables), equally likely unless told."""
+    count = values.shape[1]
+    weights = np.full((1, 1, count), 1 / count) if probability is None else probability[:, None]
+    mean = weights @ values
+    centred = values - mean
+    if probability is None:
+        return mean[:, 0], centred.mT @ centred / count
+    return mean[:, 0], (centred.mT * weights) @ centred
+
+
+def targets_of(
+    candidates: Floats,
+    children: int,
+    factors: Sequence[str],
+    lower_bounds: Mapping[str, float],
+    probability: Floats | None = None,
+) -> Targets:
+    """What `children` children can keep of (nodes, candidates, variables)."""
+    mean, covariance = moments(candidates, probability)
+    assets = mean.shape[1] - len(factors)
+    deviation = np.sqrt(np.einsum("nii->ni", covariance))
+    order = _priority(deviation[:, :assets], factors)
+
+    # In these coordinates the first assets - 1 variables are returns over the safest asset.
+    mixing = np.eye(len(order))[order]
+    excess = max(assets - 1, 0)
+    mixing[:excess, order[excess]] = -1
+    rounding = 1e-13 * np.abs(mean) @ np.abs(mixing).T + 1e-6 * deviation @ np.abs(mixing).T
+    root, pivots, kept = _cholesky(mixing @ covariance @ mixing.T, rounding**2, children - 1)
+    premium = (mean @ mixing.T)[:, :excess]
+    fair = _fair_point(root[:, :excess], [p for p in pivots if p < excess], premium)
+    unexplained = premium + (root[:, :excess, : fair.shape[1]] @ fair[..., None])[..., 0]
+
+    bounds = {"price_index": 0.0, **lower_bounds}
+    floor = np.array([-1.0] * assets + [bounds.get(name, -np.inf) for name in factors])
+    return Targets(
+        mean=mean,
+        loadings=np.linalg.inv(mixing) @ root,
+        lower=np.minimum((floor + candidates.min(axis=1)) / 2, mean),
+        metric=_metric(np.where(deviation > 1e-13 * np.abs(mean), deviation, 0), assets),
+        assets=assets,
+        fair=fair,
+        sure_gain=(np.abs(unexplained).max(axis=1, initial=0) > 1e-9) & (kept >= excess),
+        kept=np.sort(order[:kept]) if kept > excess or not assets else order[:0],
+    )
+
+
+def _priority(asset_deviation: Floats, factors: Sequence[str]) -> Ints:
+    riskiest_first = np.argsort(-asset_deviation.mean(axis=0), kind="stable").tolist()
+    names = [name for name in _LIABILITY_DRIVERS if name in factors]
+    names += [name for name in factors if name not in names]
+    return np.array(riskiest_first + [len(riskiest_first) + factors.index(name) for name in names])
+
+
+def _cholesky(covariance: Floats, negligible: Floats, most: int) -> tuple[Floats, list[int], int]:
+    """A root of at `most` columns, the variable behind each, and how many variables it serves."""
+    nodes, variables, _ = covariance.shape
+    root = np.zeros((nodes, variables, min(most, variables)))
+    pivots: list[int] = []
+    kept = variables
+    for variable in range(variables):
+        left = covariance[:, variable] - (root @ root[:, variable, :, None])[..., 0]
+        risky = left[:, variable] > negligible[:, variable]
+        if not risky.any():
+            continue
+        if len(pivots) == most:
+            kept = variable
+            break
+        size = np.sqrt(np.where(risky, left[:, variable], np.inf))
+        root[:, variable:, len(pivots)] = left[:, variable:] / size[:, None]
+        pivots.append(variable)
+    return root[..., : len(pivots)], pivots, kept
+
+
+def _fair_point(root: Floats, pivots: list[int], premium: Floats) -> Floats:
+    """Solve `premium + root @ fair = 0` by forward substitution."""
+    fair = np.zeros((len(root), len(pivots)))
+    for column, row in enumerate(pivots):
+        left = premium[:, row] + (root[:, row, :column] * fair[:, :column]).sum(axis=1)
+        size = root[:, row, column]
+        np.divide(-left, size, out=fair[:, column], where=size > 0)
+    return fair
+
+
+def _metric(deviation: Floats, assets: int) -> Floats:
+    """Returns count in money, so on one scale; each factor counts in its own deviations."""
+    scale = deviation / _FACTOR_WEIGHT
+    scale[:, :assets] = deviation[:, :assets].max(axis=1, keepdims=True, initial=0)
+    return np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)

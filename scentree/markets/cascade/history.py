@@ -1,0 +1,133 @@
+"""From a user's table of levels and prices to the cascade's variables, as yearly rates."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from scentree._arrays import Bools
+from scentree._errors import InputError, warn
+from scentree.data import read_history, step_of
+from scentree.data.reader import Source
+
+ECONOMY = ("real_gdp", "potential_gdp", "output_gap", "cpi", "inflation", "short_rate", "long_rate")
+
+_RATES = ("output_gap", "inflation", "short_rate", "long_rate")
+_PERIODS = {12: "M", 4: "Q", 1: "Y"}
+
+
+class History:
+    """A table on a regular calendar, cut at the last period that has every series."""
+
+    def __init__(self, source: Source) -> None:
+        table = read_history(source)
+        self.name = str(table.attrs.get("source", "the history"))
+        usual = {name: "_".join(name.lower().split()) for name in table.columns}
+        known = (*ECONOMY, "equity", "money_market")
+        table = table.rename(columns={name: to for name, to in usual.items() if to in known})
+        if len(table) < 3:
+            raise InputError(f"{self.name} has {len(table)} dates. Give a longer history.")
+        self.step = step_of(table.index)
+        if round(1 / self.step) not in _PERIODS:
+            raise InputError(
+                f"{self.name} has {1 / self.step:.0f} dates a year. A cascade needs quarterly data "
+                "(or monthly, or yearly): keep the last date of each quarter."
+            )
+        periods = pd.DatetimeIndex(table.index).to_period(_PERIODS[round(1 / self.step)])
+        for period in periods[periods.duplicated()][:1]:
+            raise InputError(f"{self.name} has two rows in {period}. Keep one.")
+        table = table.set_axis(periods).reindex(pd.period_range(periods[0], periods[-1]))
+        complete = table.dropna().index
+        if not len(complete):
+            raise InputError(f"{self.name} has no date with every series. Drop the empty ones.")
+        if complete[-1] != periods[-1]:
+            short = ", ".join(table.columns[table.iloc[-1].isna()])
+            warn(f"{self.name}: the history is cut at {complete[-1]}; {short} ends earlier.")
+        self.table = table.loc[: complete[-1]]
+        for name, series in self.table.items():
+            gaps = series.index[series.isna() & series.notna().cummax()]
+            if len(gaps):
+                warn(
+                    f"{self.name}: {name} is missing in {len(gaps)} period(s), first {gaps[0]}. "
+                    "Each equation leaves out the periods that need them."
+                )
+
+    def variables(
+        self, factors: Collection[str], rates: Literal["percent", "decimal"] | None
+    ) -> pd.DataFrame:
+        """Every variable. Columns named in `factors` are levels; other extra columns are prices."""
+        table = self.table
+        levels = [name for name in table.columns if name in _RATES or name in factors]
+        result = table[levels] / self._rate_unit(rates)
+        if "output_gap" not in result and "real_gdp" in table:
+            result["output_gap"] = self._gap()
+        if "inflation" not in result and "cpi" in table:
+            result["inflation"] = self._growth("cpi")
+        for name in table.columns.difference([*ECONOMY, *levels], sort=False):
+            result[name] = self._growth(name)
+        if "risk_premium" not in result and {"equity", "short_rate"} <= set(result.columns):
+            result["risk_premium"] = result["equity"] - result["short_rate"].shift()
+        return result
+
+    def excluded(self, spans: Sequence[str]) -> Bools:
+        """Which periods lie in spans such as "2020" or "1979Q4:1982Q4"."""
+        periods = pd.PeriodIndex(self.table.index)
+        inside = np.zeros(len(periods), dtype=bool)
+        for position, span in enumerate(spans):
+            first, _, last = span.partition(":")
+            try:
+                begin, end = (
+                    pd.Period(first.strip()).start_time,
+                    pd.Period((last or first).strip()).end_time,
+                )
+                here = (periods.end_time >= begin) & (periods.start_time <= end)
+            except (ValueError, AttributeError):
+                here = np.zeros_like(inside)
+            if not here.any():
+                raise InputError(
+                    f'is "{span}", which is no part of {periods[0]} to {periods[-1]}. Write a '
+                    'period or a span of them, such as "2020" or "1979Q4:1982Q4".',
+                    f"exclude[{position}]",
+                )
+            inside |= here
+        return inside
+
+    def _rate_unit(self, rates: str | None) -> float:
+        sizes = self.table.filter(["short_rate", "long_rate"]).abs().quantile(0.9)
+        looks = {name: "percent" if size > 0.4 else "decimal" for name, size in sizes.items()}
+        unit = rates or looks.get("long_rate", "decimal")
+        if "inflation" in self.table and self.table["inflation"].abs().median() > 0.4:
+            looks["inflation"] = "percent"
+        for name, look in looks.items():
+            if look != unit and (rates is None or look == "percent" or sizes.max() < 0.25):
+                raise InputError(
+                    f"{self.name}: {name} looks like a {look} rate, but the table's rates are read "
+                    f'as {unit}. Use one unit, and set rates = "percent" or "decimal".'
+                )
+        if rates is None and unit == "percent":
+            warn(f'{self.name}: rates are read as percent. Set rates = "percent" to confirm it.')
+        return 100.0 if unit == "percent" else 1.0
+
+    def _positive(self, name: str) -> "pd.Series[float]":
+        series = self.table[name]
+        for period, value in series[series <= 0].head(1).items():
+            raise InputError(
+                f"{self.name}: {name} is {value:g} in {period}, but it is read as a level or a "
+                "total-return index. Give positive levels, not returns, and leave gaps empty."
+            )
+        return series
+
+    def _growth(self, name: str) -> "pd.Series[float]":
+        series = self._positive(name)
+        return (series / series.shift() - 1) / self.step
+
+    def _gap(self) -> "pd.Series[float]":
+        output = self._positive("real_gdp")
+        if "potential_gdp" in self.table:
+            return output / self._positive("potential_gdp") - 1
+        from statsmodels.tsa.filters.hp_filter import hpfilter
+
+        logs = output.map(np.log).interpolate(limit_area="inside").dropna()
+        cycle, _ = hpfilter(logs.to_numpy(), lamb=1600 * (0.25 / self.step) ** 4)
+        return pd.Series(np.expm1(cycle), logs.index).reindex(output.index).where(output.notna())

@@ -1,0 +1,209 @@
+"""Two-step estimation (Engle 2002): each margin by arch, then the correlation dynamics."""
+
+import warnings
+from collections.abc import Collection
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, optimize, special
+
+from scentree._arrays import Floats, Ints
+from scentree._errors import FitError, InputError, warn
+from scentree.markets.dcc import kernels
+from scentree.markets.dcc.process import (
+    Dcc,
+    intercept,
+    leading_seen,
+    normal_joint_falls,
+    symmetric,
+)
+
+Correlation = Literal["constant", "dcc", "asymmetric"]
+Innovations = Literal["normal", "student"]
+
+_FEWEST = 24
+_INTEGRATED = 0.9995
+
+
+def fit_dcc(
+    shocks: pd.DataFrame,
+    correlation: Correlation = "dcc",
+    innovations: Innovations = "normal",
+    *,
+    constant_volatility: Collection[str] = (),
+    target_variance: bool = False,
+) -> Dcc:
+    """Fit zero-mean shocks, a column a series. A series that starts late is NaN until then.
+
+    With `target_variance`, each ω is then set so that the long-run variance is the sample's. Over
+    decades, ω / (1 - persistence) is otherwise far too sensitive to the estimated persistence.
+    """
+    shocks = shocks[shocks.count().sort_values(ascending=False, kind="stable").index].dropna(
+        how="all"
+    )
+    values = np.array(shocks, dtype=float, order="C")
+    fitted = [
+        _margin(name, column[np.isfinite(column)], name in constant_volatility, target_variance)
+        for name, column in zip(shocks.columns, values.T, strict=True)
+    ]
+    margins, variance = np.array([m for m, _ in fitted]), np.array([first for _, first in fitted])
+    standard = kernels.standardise(values, variance, margins)
+    seen = leading_seen(standard)
+    complete = (seen == shocks.shape[1]).sum()
+    if complete < shocks.shape[1] + 8:
+        raise InputError(
+            f"Only {complete} dates have all of {', '.join(shocks.columns)}: "
+            "too few for their correlations. Give a longer history, or drop the shortest series."
+        )
+    likelihood = _Likelihood(standard, seen, list(shocks.columns))
+    dynamics, degrees = likelihood.maximise(
+        correlation if len(margins) > 1 else "constant", innovations
+    )
+    q = likelihood.correlation.copy()
+    log_likelihood = likelihood(dynamics, degrees, q)
+    observed = (np.arange(len(margins)) < seen[:, None]) & (standard != 0)
+    return Dcc(
+        names=tuple(shocks.columns),
+        margins=margins,
+        correlation=likelihood.correlation,
+        joint_falls=likelihood.joint_falls,
+        news=dynamics[0],
+        asymmetry=dynamics[1],
+        memory=dynamics[2],
+        degrees=degrees,
+        variance=variance,
+        q=symmetric(q),
+        log_likelihood=log_likelihood - np.log(values[observed] / standard[observed]).sum(),
+    )
+
+
+def _margin(name: str, shocks: Floats, constant: bool, target: bool) -> tuple[Floats, float]:
+    """(ω, α, γ, β) in the user's units, and the first variance."""
+    if len(shocks) < _FEWEST:
+        raise InputError(f"{name} has {len(shocks)} usable dates. Give at least {_FEWEST}.")
+    size = float(np.mean(shocks**2))
+    if size < 1e-20:
+        raise InputError(f"{name} has no randomness left to fit. Set shock = false for it.")
+    flat = np.array([size, 0, 0, 0]), size
+    if constant:
+        return flat
+    from arch.univariate import GARCH, ZeroMean
+
+    # arch's optimiser needs variances near 1. The recursion starts at the sample's.
+    model = ZeroMean(shocks / np.sqrt(size), volatility=GARCH(1, 1, 1), rescale=False)
+    for start in ([0.1, 0.05, 0.05, 0.825], [0.5, 0.15, 0.1, 0.3]):
+        with warnings.catch_warnings():  # arch leaves its filter behind
+            result = model.fit(
+                disp="off", show_warning=False, starting_values=np.array(start), backcast=1.0
+            )
+        omega, alpha, gamma, beta = estimate = result.params.to_numpy()
+        if result.convergence_flag == 0 and not np.allclose(estimate, start, rtol=0, atol=1e-9):
+            break
+    else:
+        raise FitError(
+            f"The TARCH fit of {name} did not converge ({result.optimization_result.message}). "
+            'Exclude its outliers, or set volatility = "constant" for it.'
+        )
+    alpha, gamma = max(alpha, 0), max(gamma, -max(alpha, 0))
+    persistence = alpha + gamma / 2 + beta
+    if alpha + gamma / 2 < 1e-5:  # shocks do not move the variance, so β means nothing
+        return flat
+    if persistence > _INTEGRATED:
+        warn(
+            f"The TARCH fit of {name} is explosive (persistence {persistence:.4f}), so its "
+            "volatility is held constant. Excluding an extreme period may mend the fit."
+        )
+        return flat
+    omega = 1 - persistence if target else omega
+    return np.array([omega * size, alpha, gamma, beta]), (omega + persistence) * size
+
+
+class _Likelihood:
+    """The log-likelihood of standardised shocks."""
+
+    def __init__(self, standard: Floats, seen: Ints, names: list[str]) -> None:
+        self.standard, self.seen = standard, seen
+        self.correlation = _correlation(standard, seen)
+        smallest, directions = np.linalg.eigh(self.correlation)
+        if smallest[0] < 1e-8:
+            twins = [names[i] for i in np.flatnonzero(np.abs(directions[:, 0]) > 0.1)]
+            raise InputError(f"{' and '.join(twins)} move exactly together. Drop one of them.")
+        if seen.min() == len(names):
+            self.joint_falls = np.atleast_2d(np.cov(np.minimum(standard, 0).T))
+        else:
+            self.joint_falls = normal_joint_falls(self.correlation)
+
+    def __call__(self, dynamics: Floats, degrees: float | None, q: Floats) -> float:
+        constant = intercept(self.correlation, self.joint_falls, dynamics)
+        volume, length = kernels.correlate(self.standard, self.seen, q, constant, dynamics)
+        if degrees is None:
+            return float(-0.5 * (self.seen * np.log(2 * np.pi) + volume + length).sum())
+        half = (degrees + self.seen) / 2
+        scaling = special.gammaln(half) - special.gammaln(degrees / 2)
+        scaling -= self.seen / 2 * np.log(np.pi * (degrees - 2))
+        return float((scaling - volume / 2 - half * np.log1p(length / (degrees - 2))).sum())
+
+    def maximise(self, kind: Correlation, innovations: Innovations) -> tuple[Floats, float | None]:
+        """The best (news, asymmetry, memory) and degrees of freedom.
+
+        The search runs over a box on which Q stays positive definite: the logs of news and
+        asymmetry's total weight and of the distance from a unit root, their split, and 1/ν.
+        """
+        reach = linalg.eigh(self.joint_falls, self.correlation, eigvals_only=True)[-1]
+        moving = kind != "constant"
+        free = np.array([moving, moving, kind == "asymmetric", innovations == "student"])
+        bounds = np.array([(-12, -0.01), (-7, 0), (0, 1), (0.002, 0.45)])[free]
+
+        def parameters(point: Floats) -> tuple[Floats, float | None]:
+            box = np.array([-np.inf, 0, 0, 0])
+            box[free] = point
+            shocks, split = np.exp(box[0]), box[2]
+            memory = (1 - shocks) * (1 - np.exp(box[1]))
+            degrees = float(1 / box[3]) if free[3] else None
+            return np.array([shocks * (1 - split), shocks * split / reach, memory]), degrees
+
+        def loss(point: Floats) -> float:
+            return -self(*parameters(point), self.correlation.copy())
+
+        if not free.any():
+            return parameters(np.empty(0))
+        grid = [(a, b, 0.3, 0.1) for a, b in [(-4.5, -4), (-3.5, -3), (-3, -1.5), (-2.5, -0.3)]]
+        start = min((np.array(point)[free] for point in grid), key=loss)
+        base = loss(start)
+        result = optimize.minimize(
+            lambda point: loss(point) - base,
+            start,
+            method="L-BFGS-B",
+            bounds=bounds.tolist(),
+            options={"ftol": 1e-7, "gtol": 1e-3, "eps": 1e-6},
+        )
+        inside = np.clip(result.x - result.jac, *bounds.T) - result.x
+        if not (result.success or np.abs(inside).max() < 0.05) or not result.fun < 0:
+            raise FitError(
+                f"The DCC fit did not converge ({result.message}). Exclude extreme periods, or "
+                'set correlation = "constant".'
+            )
+        dynamics, degrees = parameters(result.x)
+        if moving and dynamics[0] + dynamics[1] < 1e-4:
+            warn("The history shows no movement in correlations, so they are held constant.")
+            dynamics = np.zeros(3)
+        elif moving and result.x[1] <= bounds[1, 0]:
+            warn("The DCC fit ends at the edge of stationarity: correlations hardly revert.")
+        return dynamics, degrees
+
+
+def _correlation(standard: Floats, seen: Ints) -> Floats:
+    """From all of each series' history: a later one is regressed on those before it."""
+    size = standard.shape[1]
+    covariance = np.zeros((size, size))
+    for i in range(size):
+        rows = standard[seen > i]
+        slopes = np.linalg.lstsq(rows[:, :i], rows[:, i], rcond=None)[0]
+        covariance[i, :i] = covariance[:i, i] = covariance[:i, :i] @ slopes
+        covariance[i, i] = (
+            np.mean((rows[:, i] - rows[:, :i] @ slopes) ** 2) + slopes @ covariance[:i, i]
+        )
+    deviation = np.sqrt(covariance.diagonal())
+    correlation: Floats = covariance / np.outer(deviation, deviation)
+    return correlation

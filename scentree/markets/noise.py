@@ -1,0 +1,52 @@
+"""The random draws that a market asks for."""
+
+import numpy as np
+
+from scentree._arrays import Floats
+
+
+class Noise:
+    """Draws for a batch of `paths`, each of shape (paths, steps, size).
+
+    A market that takes its shocks from these methods gets better trees for nothing, because tree
+    growth passes in `BalancedNoise`. Anything else can be drawn from `rng`.
+    """
+
+    def __init__(self, rng: np.random.Generator, paths: int) -> None:
+        self.rng = rng
+        self.paths = paths
+
+    def normal(self, steps: int, size: int) -> Floats:
+        return self.rng.standard_normal((self.paths, steps, size))
+
+    def chisquare(self, degrees: float, steps: int, size: int = 1) -> Floats:
+        return self.rng.chisquare(degrees, (self.paths, steps, size))
+
+
+class BalancedNoise(Noise):
+    """Draws for consecutive groups of paths, whose moments are to be estimated group by group.
+
+    The second half of a group mirrors the first, which removes the sampling error of whatever is
+    linear in the shocks. The shocks' sums over the steps are also given exactly their covariance,
+    which removes most of the error in a covariance of compound returns.
+    """
+
+    def __init__(self, rng: np.random.Generator, groups: int, each: int) -> None:
+        super().__init__(rng, groups * each)
+        self._groups = groups
+        self._half = each // 2
+
+    def normal(self, steps: int, size: int) -> Floats:
+        draws = self.rng.standard_normal((self._groups, self._half, steps, size))
+        if 0 < 3 * size <= self._half:
+            total = np.einsum("gpsk->gpk", draws)
+            root = np.linalg.cholesky(total.mT @ total / (self._half * steps))
+            draws += ((total @ np.linalg.inv(root).mT - total) / steps)[:, :, None, :]
+        mirrored = np.empty((self._groups, 2, self._half, steps, size))
+        mirrored[:, 0] = draws
+        np.negative(draws, out=mirrored[:, 1])
+        return mirrored.reshape(self.paths, steps, size)
+
+    def chisquare(self, degrees: float, steps: int, size: int = 1) -> Floats:
+        draws = self.rng.chisquare(degrees, (self._groups, 1, self._half, steps, size))
+        return np.repeat(draws, 2, axis=1).reshape(self.paths, steps, size)

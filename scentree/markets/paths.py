@@ -1,0 +1,150 @@
+"""Plain simulation of any market."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from scentree._arrays import Floats
+from scentree._errors import InputError, choices
+from scentree._files import PathLike, staged_file, write_csv
+from scentree._limits import VALUES
+from scentree._work import batches, generator, in_threads, progress
+from scentree.markets.noise import Noise
+from scentree.markets.protocol import Market, checked_advance, steps_in, take
+
+_T = TypeVar("_T")
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated paths, the start included.
+
+    Attributes:
+        times: (times,) years from today.
+        prices: (paths, times, assets) total-return prices.
+        factor_values: (paths, times, factors).
+    """
+
+    times: Floats
+    assets: tuple[str, ...]
+    prices: Floats
+    factors: tuple[str, ...]
+    factor_values: Floats
+
+    def price(self, asset: str) -> Floats:
+        """(paths, times) one asset's prices."""
+        return self.prices[..., _position(asset, self.assets, "asset")]
+
+    def factor(self, name: str) -> Floats:
+        """(paths, times) one factor's values."""
+        return self.factor_values[..., _position(name, self.factors, "factor")]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each path and time: `path`, `time`, `price:<asset>` and `factor:<name>`."""
+        paths, times, _ = self.prices.shape
+        columns = {"path": np.repeat(np.arange(paths), times), "time": np.tile(self.times, paths)}
+        columns |= {f"price:{asset}": self.price(asset).ravel() for asset in self.assets}
+        columns |= {f"factor:{name}": self.factor(name).ravel() for name in self.factors}
+        return pd.DataFrame(columns)
+
+    def save(self, path: PathLike) -> None:
+        """Write `.csv` as `to_frame`, or `.npz` with an array for each attribute."""
+        if is_csv(path):
+            write_csv(path, self.to_frame())
+            return
+        with staged_file(path) as scratch, scratch.open("wb") as file:
+            np.savez(
+                file,
+                format=FORMAT,
+                times=self.times,
+                assets=np.array(self.assets, dtype=str),
+                prices=self.prices,
+                factors=np.array(self.factors, dtype=str),
+                factor_values=self.factor_values,
+            )
+
+
+def is_csv(path: PathLike) -> bool:
+    """Which of the two formats of paths a file name asks for."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".npz"):
+        raise InputError(f"{path}: paths are written as .npz or .csv. End the name with one.")
+    return suffix == ".csv"
+
+
+def _position(name: str, names: tuple[str, ...], kind: str) -> int:
+    if name not in names:
+        raise InputError(f'The paths have no {kind} "{name}". {choices(name, names)}')
+    return names.index(name)
+
+
+def simulate(market: Market, paths: int, years: float, *, seed: int, every: int) -> Paths:
+    times = _steps(market, paths, years, every) // every + 1
+    width = len(market.assets) + len(market.factors)
+    VALUES.check(paths * times * width, f"{paths:,} paths of {times:,} dates have", 8)
+    prices = np.empty((paths, times, len(market.assets)))
+    factors = np.empty((paths, times, len(market.factors)))
+
+    def store(rows: slice, some: Paths) -> Floats:
+        prices[rows], factors[rows] = some.prices, some.factor_values
+        return some.times
+
+    *_, dates = map_paths(store, market, paths, years, seed=seed, every=every)
+    return Paths(dates, tuple(market.assets), prices, tuple(market.factors), factors)
+
+
+def map_paths(
+    work: Callable[[slice, Paths], _T],
+    market: Market,
+    paths: int,
+    years: float,
+    *,
+    seed: int,
+    every: int = 1,
+) -> Iterator[_T]:
+    """`work(rows, batch)` for each batch of the paths that `simulate` gives, on every core.
+
+    Only a few batches exist at once, so statistics of many long paths need little memory.
+    """
+    steps = _steps(market, paths, years, every)
+    times = np.linspace(0, steps * market.step, steps // every + 1)
+    start = market.start()
+    pieces = batches(paths, market.batch_size(steps))
+
+    def run(rows: slice) -> _T:
+        count = rows.stop - rows.start
+        state = take(start, np.zeros(count, dtype=np.int64))
+        noise = Noise(generator(seed, rows.start), count)
+        move = checked_advance(market, state, steps, every, noise)
+        prices = np.empty((count, len(times), len(market.assets)))
+        prices[:, 0] = market.start_prices()
+        np.add(move.returns, 1, out=prices[:, 1:])
+        np.cumprod(prices, axis=1, out=prices)
+        factors = np.concatenate([market.observe(state)[:, None], move.factors], axis=1)
+        return work(
+            rows, Paths(times, tuple(market.assets), prices, tuple(market.factors), factors)
+        )
+
+    with progress("Simulating", len(pieces)) as done:
+        for result in in_threads(run, pieces):
+            done(1)
+            yield result
+
+
+def _steps(market: Market, paths: int, years: float, every: int) -> int:
+    for key, count in (("paths", paths), ("every", every)):
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"is {count!r}, but it should be a whole number of 1 or more.", key)
+    steps = steps_in(market, years)
+    if steps % every:
+        raise InputError(
+            f"is {every}, but {years:g} years have {steps} steps. Use a number that divides them.",
+            "every",
+        )
+    return steps

@@ -1,0 +1,251 @@
+"""Linear expressions that hold at many nodes at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from scentree._arrays import Floats, Ints
+from scentree._errors import InputError, choices
+from scentree.tree import ScenarioTree
+
+Operand = Union["Expression", ArrayLike]
+
+
+class Expression:
+    """A linear function of a program's variables at each of some nodes.
+
+    Its shape is (nodes,), or (nodes, labels) with a value for each label, such as each asset. It
+    combines like an array of that shape with numbers, arrays and expressions on the same nodes.
+    `<=`, `>=` and `==` give a relation for `Program.require` or `Program.limit`.
+    """
+
+    __array_ufunc__ = None  # so that `array * expression` comes here
+
+    def __init__(
+        self,
+        tree: ScenarioTree,
+        nodes: Ints,
+        labels: tuple[str, ...] | None,
+        matrix: csr_array,
+        constant: Floats,
+    ) -> None:
+        self.nodes = nodes
+        self.labels = labels
+        self._tree = tree
+        self._matrix = matrix  # a row for each node and label, labels side by side
+        self._constant = constant
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.nodes),) if self.labels is None else (len(self.nodes), len(self.labels))
+
+    def __repr__(self) -> str:
+        return f"Expression(shape={self.shape})"
+
+    def at(self, nodes: ArrayLike) -> "Expression":
+        """The same expression at some of its nodes."""
+        wanted = node_set(self._tree, nodes)
+        return self._read(wanted, wanted, np.zeros(len(wanted), dtype=bool))
+
+    def padded(self, nodes: ArrayLike) -> "Expression":
+        """The same expression at `nodes`, with 0 at those where it is not defined."""
+        wanted = node_set(self._tree, nodes)
+        return self._read(wanted, wanted, np.ones(len(wanted), dtype=bool))
+
+    def from_parent(self, nodes: ArrayLike) -> "Expression":
+        """At each of `nodes`, the value at its parent; 0 at the root."""
+        wanted = node_set(self._tree, nodes)
+        return self._read(wanted, self._tree.parent[wanted], wanted == 0)
+
+    def from_ancestor(self, nodes: ArrayLike, stage: int = 0) -> "Expression":
+        """At each of `nodes`, the value at its ancestor in `stage`."""
+        wanted = node_set(self._tree, nodes)
+        return self._read(wanted, self._tree._ancestors(wanted, stage), wanted < 0)
+
+    def over_children(self) -> "Expression":
+        """At the parents of its nodes, the expectation over their children."""
+        children = self.nodes[self.nodes > 0]
+        parents, position = np.unique(self._tree.parent[children], return_inverse=True)
+        return self.at(children)._pooled(parents, position, self._tree.probability[children])
+
+    def expected(self) -> "Expression":
+        """At the root, the expectation of the sum along a scenario."""
+        root = np.zeros(1, dtype=np.int64)
+        weights = self._tree.path_probability[self.nodes]
+        return self._pooled(root, np.zeros_like(self.nodes), weights)
+
+    def total(self) -> "Expression":
+        """The sum over the labels."""
+        if not self._width:
+            return zeros(self._tree, self.nodes)
+        rows = self._matrix
+        matrix = csr_array(
+            (rows.data.copy(), rows.indices.copy(), rows.indptr[:: self._width].copy()),
+            shape=(len(self.nodes), rows.shape[1]),
+        )
+        matrix.sum_duplicates()
+        constant = self._constant.reshape(-1, self._width).sum(axis=1)
+        return Expression(self._tree, self.nodes, None, matrix, constant)
+
+    def __getitem__(self, labels: str | Sequence[str]) -> "Expression":
+        """One label's expression, or those of a list of labels."""
+        known = self.labels or ()
+        wanted = (labels,) if isinstance(labels, str) else tuple(labels)
+        for label in wanted:
+            if label not in known:
+                raise InputError(f'The expression has no label "{label}". {choices(label, known)}')
+        columns = np.array([known.index(label) for label in wanted], dtype=np.int64)
+        rows = (np.arange(len(self.nodes))[:, None] * self._width + columns).ravel()
+        return self._rows(self.nodes, None if isinstance(labels, str) else wanted, rows)
+
+    def spread(self, labels: Sequence[str]) -> "Expression":
+        """An expression without labels, repeated for each of `labels`."""
+        if self.labels is not None:
+            raise InputError("This expression has labels already. Take its total() or one label.")
+        rows = np.repeat(np.arange(len(self.nodes)), len(labels))
+        return self._rows(self.nodes, tuple(labels), rows)
+
+    def __add__(self, other: Operand) -> "Expression":
+        if not isinstance(other, Expression):
+            return self._with(self._matrix, self._constant + self._numbers(other))
+        if other.labels != self.labels or not np.array_equal(other.nodes, self.nodes):
+            raise InputError(
+                f"Expressions of shapes {self.shape} and {other.shape} differ in nodes or labels. "
+                "Align them with at(), padded(), from_parent(), total() or spread()."
+            )
+        columns = max(self._matrix.shape[1], other._matrix.shape[1])
+        matrix = self._coefficients(columns) + other._coefficients(columns)
+        return self._with(matrix, self._constant + other._constant)
+
+    def __mul__(self, other: ArrayLike) -> "Expression":
+        factor = self._numbers(other)
+        rows = self._matrix
+        data = rows.data * np.repeat(factor, np.diff(rows.indptr))
+        matrix = csr_array((data, rows.indices, rows.indptr), shape=rows.shape)
+        return self._with(matrix, self._constant * factor)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Expression":
+        return self * -1
+
+    def __sub__(self, other: Operand) -> "Expression":
+        return self + (-other if isinstance(other, Expression) else -np.asarray(other, dtype=float))
+
+    def __rsub__(self, other: ArrayLike) -> "Expression":
+        return -self + other
+
+    def __truediv__(self, other: ArrayLike) -> "Expression":
+        return self * (1 / self._numbers(other)).reshape(self.shape)
+
+    def __le__(self, other: Operand) -> "Relation":
+        return Relation(self - other, "<=")
+
+    def __ge__(self, other: Operand) -> "Relation":
+        return Relation(self - other, ">=")
+
+    def __eq__(self, other: Operand) -> "Relation":  # type: ignore[override]
+        return Relation(self - other, "==")
+
+    @property
+    def _width(self) -> int:
+        return 1 if self.labels is None else len(self.labels)
+
+    def _coefficients(self, columns: int) -> csr_array:
+        """The matrix, widened for the variables that were declared after it was made."""
+        rows = self._matrix
+        if rows.shape[1] == columns:
+            return rows
+        return csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], columns))
+
+    def _evaluate(self, values: Floats) -> Floats:
+        flat: Floats = self._matrix @ values[: self._matrix.shape[1]] + self._constant
+        return flat.reshape(self.shape)
+
+    def _with(self, matrix: csr_array, constant: Floats) -> "Expression":
+        return Expression(self._tree, self.nodes, self.labels, matrix, constant)
+
+    def _numbers(self, values: ArrayLike) -> Floats:
+        if isinstance(values, Expression):
+            raise InputError("A product or ratio of two expressions is not linear. Use numbers.")
+        try:
+            return np.broadcast_to(np.asarray(values, dtype=float), self.shape).ravel()
+        except ValueError:
+            raise InputError(
+                f"Values of shape {np.shape(values)} do not fit an expression of shape "
+                f"{self.shape}. Index a tree's array with the expression's nodes."
+            ) from None
+
+    def _rows(self, nodes: Ints, labels: tuple[str, ...] | None, rows: Ints) -> "Expression":
+        return Expression(self._tree, nodes, labels, self._matrix[rows], self._constant[rows])
+
+    def _read(self, nodes: Ints, sources: Ints, optional: np.ndarray) -> "Expression":
+        """At each node, the value at its source; 0 where an optional source is not defined."""
+        if np.array_equal(sources, self.nodes):
+            return Expression(self._tree, nodes, self.labels, self._matrix, self._constant)
+        place = np.full(len(self._tree) + 1, -1)  # the extra entry serves the root's parent, -1
+        place[self.nodes] = np.arange(len(self.nodes))
+        position = place[sources]
+        for source in sources[(position < 0) & ~optional][:1]:
+            raise InputError(
+                f"The expression is not defined at node {self._tree.labels[source]}. Use padded() "
+                "if it should count as 0 there."
+            )
+        rows = (position[position >= 0, None] * self._width + np.arange(self._width)).ravel()
+        found = self._matrix[rows]
+        filled = np.repeat(position >= 0, self._width)
+        ends = found.indptr[np.concatenate([[0], np.cumsum(filled)])]
+        matrix = csr_array((found.data, found.indices, ends), shape=(len(filled), found.shape[1]))
+        constant = np.zeros(len(filled))
+        constant[filled] = self._constant[rows]
+        return Expression(self._tree, nodes, self.labels, matrix, constant)
+
+    def _pooled(self, nodes: Ints, position: Ints, weights: Floats) -> "Expression":
+        """Weighted sums of the values at its nodes, each going to its `position` in `nodes`."""
+        width = self._width
+        rows = (position[:, None] * width + np.arange(width)).ravel()
+        pool = csr_array(
+            (np.repeat(weights, width), (rows, np.arange(len(rows)))),
+            shape=(len(nodes) * width, len(rows)),
+        )
+        matrix = pool @ self._matrix
+        matrix.sort_indices()
+        return Expression(self._tree, nodes, self.labels, matrix, pool @ self._constant)
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """`expression` compared with zero."""
+
+    expression: Expression
+    sense: Literal["<=", ">=", "=="]
+
+    def __bool__(self) -> bool:
+        raise InputError("A relation is not true or false. Write a <= b <= c as two relations.")
+
+
+def zeros(tree: ScenarioTree, nodes: Ints, labels: tuple[str, ...] | None = None) -> Expression:
+    size = len(nodes) * (1 if labels is None else len(labels))
+    return Expression(tree, nodes, labels, csr_array((size, 0)), np.zeros(size))
+
+
+def node_set(tree: ScenarioTree, nodes: ArrayLike) -> Ints:
+    """`nodes` as an ascending array of node numbers."""
+    given = np.atleast_1d(nodes)
+    if given.size and (
+        given.dtype.kind not in "iu"
+        or given.ndim > 1
+        or not 0 <= given[0] <= given[-1] < len(tree)
+        or (given[1:] <= given[:-1]).any()
+    ):
+        raise InputError(
+            f"should be different numbers from 0 to {len(tree) - 1}, ascending, such as "
+            "tree.leaves or tree.nodes_at(1).",
+            "nodes",
+        )
+    return given.astype(np.int64, copy=False)

@@ -1,0 +1,1 @@
+"""Study files, their runner and reports, and the command line."""

@@ -1,0 +1,17 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def check(file: Annotated[Path, typer.Argument(metavar="CSV", help="A tree.")]) -> None:
+    """Report the probabilities, moments and arbitrage of any tree."""
+    from scentree.study.report.terminal import show
+    from scentree.study.views.scenarios import moment_tables, quality
+    from scentree.tree import ScenarioTree
+
+    tree = ScenarioTree.load(file)
+    shape = (
+        f"{file}: {tree.scenarios:,} scenarios, {tree.stages} stages over {tree.dates[-1]:g} years"
+    )
+    show([shape, *moment_tables(tree), *quality(tree)])

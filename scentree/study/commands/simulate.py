@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scentree._errors import InputError
+from scentree.study.commands import Overrides, StudyName, start
+
+
+def simulate(
+    study: StudyName,
+    paths: Annotated[int, typer.Option(metavar="N", help="The number of paths.")] = 1000,
+    years: Annotated[float, typer.Option(metavar="Y", help="Their length.")] = 10,
+    every: Annotated[int, typer.Option(metavar="STEPS", help="Record after this many steps.")] = 1,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz or .csv file.")] = Path(
+        "paths.npz"
+    ),
+    overrides: Overrides = None,
+) -> None:
+    """Simulate paths of the study's market."""
+    from scentree.markets.paths import is_csv
+
+    is_csv(out)
+    job = start(study, overrides)
+    market = job.market
+    try:
+        simulated = market.simulate(paths, years, seed=job.study.seed, every=every)
+    except InputError as error:
+        raise InputError(error.message, error.key and f"--{error.key}") from None
+    simulated.save(out)
+    print(f"Wrote {paths:,} paths of {len(simulated.times):,} dates to {out}")

@@ -1,0 +1,1 @@
+"""Reports as plain blocks, which are drawn in HTML or on a terminal."""

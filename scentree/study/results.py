@@ -1,0 +1,45 @@
+"""The files that a finished run leaves."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from scentree._files import staged_folder, write_csv, write_json
+from scentree._work import progress
+from scentree.study.report.document import Report
+from scentree.study.report.html import write_html
+from scentree.study.runner import Run
+from scentree.study.views import View
+from scentree.study.views.assumptions import assumptions_section
+from scentree.study.views.scenarios import factors_section, tree_section
+
+FORMAT = 1
+
+
+def write_results(run: Run, view: View, warnings: Sequence[str], folder: Path) -> None:
+    """All the files, or none."""
+    solution, tree = run.solution, run.tree
+    with progress("Writing the report"), staged_folder(folder) as scratch:
+        sections = [
+            *view.sections,
+            factors_section(tree),
+            tree_section(tree),
+            assumptions_section(run),
+        ]
+        subtitle = f"{tree.scenarios:,} scenarios over {tree.dates[-1]:g} years"
+        write_html(scratch / "report.html", Report(run.study.title, subtitle, sections, warnings))
+        tree.save(scratch / "tree.csv")
+        write_csv(scratch / "decisions.csv", solution.table().reset_index())
+        result = {
+            "status": solution.status,
+            "objective": solution.objective,
+            "allocation": solution.allocation,
+            "scenarios": tree.scenarios,
+            "solver": solution.solver,
+            "seconds": run.seconds,
+            "terms": solution.terms,
+            **view.figures,
+            "diagnostics": solution.diagnostics,
+            "warnings": list(warnings),
+            **run.provenance(),
+        }
+        write_json(scratch / "result.json", result, FORMAT)

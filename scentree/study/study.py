@@ -1,0 +1,105 @@
+"""A study: its sections, checked together before any work is done."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import NonNegativeInt
+
+from scentree._errors import InputError, section
+from scentree._settings import Settings, relative_to
+from scentree.models import Model
+from scentree.study.file import find_study, read_study
+from scentree.study.markets import MarketSection, market_section
+from scentree.study.problems import problem_section
+from scentree.study.solver import SolverSection
+from scentree.study.trees import TreeSection, tree_section
+
+_T = TypeVar("_T")
+
+
+class _Layout(Settings):
+    title: str = ""
+    seed: NonNegativeInt = 0
+    market: dict[str, Any] | None = None
+    tree: dict[str, Any] | None = None
+    problem: dict[str, Any] | None = None
+    solver: dict[str, Any] = {}
+    evaluation: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`content` is the file's tables with the overrides applied; the sections are made from it."""
+
+    path: Path
+    content: dict[str, Any]
+    title: str
+    seed: int
+    market: MarketSection | None
+    tree: TreeSection | None
+    problem: Model | None
+    solver: SolverSection
+
+    @classmethod
+    def load(cls, name: str, overrides: Sequence[str] = ()) -> "Study":
+        """A study file or a bundled example, with `section.key=value` overrides."""
+        path = find_study(name)
+        return cls.of(read_study(path, overrides), path)
+
+    @classmethod
+    def of(cls, content: dict[str, Any], path: Path) -> "Study":
+        with _in_file(path), relative_to(path.parent):
+            layout = _Layout(**content)
+            with section("market"):
+                market = None if layout.market is None else market_section(layout.market)
+            with section("tree"):
+                tree = None if layout.tree is None else tree_section(layout.tree)
+            with section("problem"):
+                problem = None if layout.problem is None else problem_section(layout.problem)
+            with section("solver"):
+                solver = SolverSection(**layout.solver)
+        return cls(
+            path, content, layout.title or path.stem, layout.seed, market, tree, problem, solver
+        )
+
+    def needs(self, part: _T | None, name: str) -> _T:
+        if part is None:
+            raise InputError(
+                f"{self.path.name} has no [{name}] section, which this command needs. Add one; "
+                "`scentree new pension` writes an example."
+            )
+        return part
+
+    @contextmanager
+    def blaming(self, name: str) -> Iterator[None]:
+        """Report a bad key met inside as a key of this file's section `name`."""
+        with _in_file(self.path), section(name):
+            yield
+
+    def resolved(self) -> dict[str, Any]:
+        """Every key with the value used, defaults included: itself a valid study."""
+        sections = {
+            "market": self.market,
+            "tree": self.tree,
+            "problem": self.problem,
+            "solver": self.solver,
+        }
+        tables = {
+            name: part.model_dump(mode="json", exclude_none=True)
+            for name, part in sections.items()
+            if part is not None
+        }
+        return {"title": self.title, "seed": self.seed, **tables}
+
+
+@contextmanager
+def _in_file(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.key is None:
+            raise
+        raise InputError(f"{path.name}: {error}") from None

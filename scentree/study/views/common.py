@@ -1,0 +1,127 @@
+"""Statistics by stage, and the blocks that every model's report has."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from scentree._arrays import Floats, quantiles
+from scentree.program import Solution
+from scentree.study.report import charts
+from scentree.study.report.document import Block, Chart, Section, Table, money, percent, when, words
+from scentree.tree import ScenarioTree
+
+IN_SAMPLE = (
+    "These figures are measured on the scenarios that the plan was optimised for, so they flatter "
+    "it somewhat."
+)
+
+
+@dataclass(frozen=True)
+class View:
+    """A solution in a model's own terms: for the terminal, the report and `result.json`."""
+
+    summary: Sequence[Block]
+    sections: Sequence[Section]
+    figures: Mapping[str, Any]
+
+
+def at_nodes(solution: Solution, name: str) -> Floats:
+    """A quantity at every node, NaN where it is not defined."""
+    quantity = solution.program[name]
+    values = np.full((len(solution.tree), *quantity.shape[1:]), np.nan)
+    values[quantity.nodes] = solution.value(quantity)
+    return values
+
+
+def stage_means(tree: ScenarioTree, values: Floats) -> Floats:
+    """(stages + 1, ...) the expectation of values by node."""
+    stages = [tree.nodes_at(stage) for stage in range(tree.stages + 1)]
+    return np.array([tree.path_probability[nodes] @ values[nodes] for nodes in stages])
+
+
+def stage_bands(tree: ScenarioTree, values: Floats) -> Floats:
+    """(stages + 1, 5) the quantiles that a fan chart draws."""
+    stages = [tree.nodes_at(stage) for stage in range(tree.stages + 1)]
+    return np.array([quantiles(values[n], tree.path_probability[n], charts.LEVELS) for n in stages])
+
+
+def chance(tree: ScenarioTree, happens: np.ndarray) -> Floats:
+    return np.minimum(stage_means(tree, happens.astype(float)), 1)
+
+
+def fan_chart(
+    title: str, tree: ScenarioTree, bands: Floats, level: tuple[str, float], *, shares: bool = False
+) -> Chart:
+    """A fan by stage against a named level."""
+
+    def draw(figure: Figure) -> None:
+        axes = figure.add_subplot()
+        charts.fan(axes, tree.dates, bands, shares=shares)
+        axes.axhline(level[1], color=charts.RED, linewidth=1, linestyle="--", label=level[0])
+        axes.legend(loc="upper left")
+
+    return Chart(title, draw, charts.FAN_NOTE)
+
+
+def trades_table(solution: Solution) -> Table:
+    unit = solution.program.unit
+    hold, trade = solution.value("hold")[0], solution.value("trade")[0]
+    amounts = np.column_stack([hold - trade, trade, hold])
+    rows = [
+        [asset, *(money(amount, unit) for amount in row), percent(weight)]
+        for (asset, weight), row in zip(solution.allocation.items(), amounts, strict=True)
+    ]
+    total = [
+        "total",
+        *(money(amount, unit) for amount in amounts.sum(axis=0)),
+        percent(sum(solution.allocation.values())),
+    ]
+    note = ""
+    if "costs" in solution.program:
+        note = f"These trades cost {money(solution.value('costs')[0], unit)}."
+    return Table(
+        "Today's trades", ["Asset", "Held", "Buy or sell", "After", "Weight"], [*rows, total], note
+    )
+
+
+def allocation_chart(solution: Solution) -> Chart:
+    tree = solution.tree
+    held = stage_means(tree, at_nodes(solution, "hold"))[:-1]
+    total = held.sum(axis=1, keepdims=True)
+    weights = np.divide(
+        held, total, out=np.zeros_like(held), where=total > 1e-9 * solution.program.unit
+    )
+    labels = [when(date) for date in tree.dates[:-1]]
+    return Chart(
+        "Allocation over time",
+        lambda figure: charts.stacked_bars(
+            figure.add_subplot(), labels, weights, tree.assets, shares=True
+        ),
+        "Shares of the expected holdings after trading. Only today's bar is a decision to act on: "
+        "later ones average over scenarios, in each of which the plan responds to events.",
+    )
+
+
+def objective_table(solution: Solution, meanings: Mapping[str, str]) -> Table:
+    unit = solution.program.unit
+    rows = [
+        [meanings.get(name, words(name)), money(value, unit)]
+        for name, value in solution.terms.items()
+    ]
+    return Table(
+        "What the plan maximises",
+        ["Part", "Value"],
+        [*rows, ["Objective", money(solution.objective, unit)]],
+    )
+
+
+def by_date(tree: ScenarioTree, **columns: Floats) -> list[dict[str, float | None]]:
+    """Figures by stage, for JSON."""
+    named = {"time": tree.dates, **columns}
+    return [
+        {name: float(v[stage]) if np.isfinite(v[stage]) else None for name, v in named.items()}
+        for stage in range(tree.stages + 1)
+    ]

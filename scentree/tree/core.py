@@ -1,0 +1,195 @@
+"""The scenario tree, as arrays in stage order."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scentree._arrays import Floats, Ints, frozen
+from scentree._errors import InputError, choices
+from scentree._files import PathLike
+from scentree.tree import checks
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+
+class ScenarioTree:
+    """Possible futures that branch as time passes.
+
+    Nodes are numbered from the root, 0, stage by stage, with siblings side by side and in the
+    order of their parents. For nodes in any other order use `from_frame` or `from_networkx`.
+
+    Args:
+        parent: (nodes,) each node's parent, -1 at the root.
+        time: (nodes,) years from today; 0 at the root and the same throughout a stage.
+        probability: (nodes,) conditional on the parent.
+        returns: asset name to (nodes,) simple returns over the period that ends at the node.
+            The root's is not used.
+        factors: factor name to (nodes,) values at the node.
+        labels: (nodes,) the user's names for the nodes, where they are not 0, 1, 2, ...
+        notes: facts about how the tree was made, fit for JSON.
+
+    `returns` is kept as one (nodes, assets) array and the factors as `factor_values`,
+    (nodes, factors). Every array is read-only.
+    """
+
+    def __init__(
+        self,
+        parent: ArrayLike,
+        time: ArrayLike,
+        probability: ArrayLike,
+        returns: Mapping[str, ArrayLike] | None = None,
+        factors: Mapping[str, ArrayLike] | None = None,
+        *,
+        labels: Sequence[Hashable] | None = None,
+        notes: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.parent: Ints = frozen(checks.parents_in_order(parent))
+        self.labels: Sequence[Hashable] = range(len(self)) if labels is None else tuple(labels)
+        self.notes = dict(notes or {})
+        self.assets = tuple(returns or ())
+        self.factors = tuple(factors or ())
+        self._starts = checks.stage_starts(self.parent, self.labels)
+        self.time = frozen(checks.times(time, self._starts, self.labels))
+        self.probability = frozen(checks.probabilities(probability, self.parent, self.labels))
+        self.returns = frozen(checks.returns(returns or {}, self.labels))
+        self.factor_values = frozen(checks.factors(factors or {}, self.labels))
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def __repr__(self) -> str:
+        return (
+            f"ScenarioTree({self.scenarios:,} scenarios, {self.stages} stages over "
+            f"{self.time[-1]:g} years, {len(self.assets)} assets, {len(self.factors)} factors)"
+        )
+
+    @property
+    def stages(self) -> int:
+        """The number of periods. The root is at stage 0 and the leaves at stage `stages`."""
+        return len(self._starts) - 2
+
+    @property
+    def scenarios(self) -> int:
+        return int(self._starts[-1] - self._starts[-2])
+
+    @property
+    def dates(self) -> Floats:
+        """(stages + 1,) the time of each stage, in years."""
+        return self.time[self._starts[:-1]]
+
+    @property
+    def nodes(self) -> Ints:
+        return np.arange(len(self))
+
+    @property
+    def leaves(self) -> Ints:
+        return self.nodes_at(self.stages)
+
+    @property
+    def decision_nodes(self) -> Ints:
+        """Every node that has children."""
+        return np.arange(self._starts[-2])
+
+    def nodes_at(self, stage: int) -> Ints:
+        if not 0 <= stage <= self.stages:
+            raise InputError(f"is {stage}, but this tree has stages 0 to {self.stages}.", "stage")
+        return np.arange(self._starts[stage], self._starts[stage + 1])
+
+    def children(self, node: int) -> Ints:
+        return np.arange(self._first_child[node], self._first_child[node + 1])
+
+    @cached_property
+    def stage(self) -> Ints:
+        """(nodes,) each node's stage."""
+        return frozen(np.repeat(np.arange(self.stages + 1), np.diff(self._starts)))
+
+    @cached_property
+    def path_probability(self) -> Floats:
+        """(nodes,) the probability, seen from the root, of reaching each node."""
+        return frozen(self._along_paths(np.multiply, self.probability))
+
+    def factor(self, name: str) -> Floats:
+        """(nodes,) the values of one factor."""
+        if name not in self.factors:
+            raise InputError(f'The tree has no factor "{name}". {choices(name, self.factors)}')
+        return self.factor_values[:, self.factors.index(name)]
+
+    @cached_property
+    def _first_child(self) -> Ints:
+        return np.searchsorted(self.parent, np.arange(len(self) + 1))
+
+    def _along_paths(self, combine: np.ufunc, values: Floats) -> Floats:
+        """`values` accumulated from the root down to each node."""
+        total = np.array(values, dtype=float)
+        for stage in range(1, self.stages + 1):
+            nodes = self.nodes_at(stage)
+            total[nodes] = combine(total[self.parent[nodes]], total[nodes])
+        return total
+
+    def _ancestors(self, nodes: Ints, stage: int) -> Ints:
+        """The ancestor at `stage` of each node; a node at or before that stage is its own."""
+        for _ in range(self.stages - stage):
+            nodes = np.where(self.stage[nodes] > stage, self.parent[nodes], nodes)
+        return nodes
+
+    def _families(self, most: int = 50_000) -> Iterator[tuple[Ints, Ints]]:
+        """Parents with equally many children, at `most` so many, and their (parents, children)."""
+        counts = np.diff(self._first_child)
+        for count in np.unique(counts[counts > 0]):
+            parents = np.flatnonzero(counts == count)
+            for some in np.array_split(parents, -(-len(parents) // most)):
+                yield some, self._first_child[some, None] + np.arange(count)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row a node, with the columns of `tree.csv`."""
+        from scentree.tree.table import to_frame
+
+        return to_frame(self)
+
+    @classmethod
+    def from_frame(cls, table: "pd.DataFrame") -> "ScenarioTree":
+        """The tree in a table with the columns of `tree.csv`, its rows in any order."""
+        from scentree.tree.table import read_tree_table
+
+        return read_tree_table(table)
+
+    def to_networkx(self) -> "nx.DiGraph[Any]":
+        """A graph whose edge `weight` is the conditional probability.
+
+        Nodes carry `time`, `return:<asset>` and `factor:<name>`, as in `tree.csv`.
+        """
+        from scentree.tree.graph import to_networkx
+
+        return to_networkx(self)
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.DiGraph[Any]") -> "ScenarioTree":
+        """The tree in a graph laid out as `to_networkx` does it."""
+        from scentree.tree.graph import from_networkx
+
+        return from_networkx(graph)
+
+    def save(self, path: PathLike) -> None:
+        """Write the tree as CSV."""
+        from scentree.tree.files import save_tree
+
+        save_tree(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "ScenarioTree":
+        from scentree.tree.files import load_tree
+
+        return load_tree(path)
+
+
+TreeLike: TypeAlias = Union[ScenarioTree, "nx.DiGraph[Any]"]
+
+
+def as_tree(tree: TreeLike) -> ScenarioTree:
+    """Let whatever takes a tree take a graph."""
+    return tree if isinstance(tree, ScenarioTree) else ScenarioTree.from_networkx(tree)

@@ -1,0 +1,71 @@
+"""A tree as a table with a row a node: the layout of `tree.csv`."""
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from scentree._errors import InputError
+from scentree._files import PathLike
+from scentree.data import read_table
+from scentree.tree.core import ScenarioTree
+from scentree.tree.ordering import FACTOR, RETURN, from_named_nodes
+
+_STRUCTURE = ("node", "parent", "time", "probability")
+_SERIES = re.compile(r"(return|factor)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0+)?")
+
+
+def node_columns(tree: ScenarioTree) -> pd.DataFrame:
+    """The `node`, `parent` and `time` of every node, by the user's labels."""
+    labels = pd.Series(tree.nodes, dtype="Int64")
+    if not isinstance(tree.labels, range):
+        labels = pd.Series(np.fromiter(tree.labels, object), dtype=object)
+    parents = labels.iloc[tree.parent].reset_index(drop=True).where(tree.parent >= 0)
+    return pd.DataFrame({"node": labels, "parent": parents, "time": tree.time})
+
+
+def to_frame(tree: ScenarioTree) -> pd.DataFrame:
+    returns = np.where(tree.parent[:, None] < 0, np.nan, tree.returns)
+    names = [RETURN + asset for asset in tree.assets] + [FACTOR + name for name in tree.factors]
+    series = pd.DataFrame(np.hstack([returns, tree.factor_values]), columns=names)
+    return pd.concat([node_columns(tree).assign(probability=tree.probability), series], axis=1)
+
+
+def read_tree_table(source: PathLike | pd.DataFrame) -> ScenarioTree:
+    if isinstance(source, pd.DataFrame):
+        source = source.astype({name: object for name in ("node", "parent") if name in source})
+    table = read_table(source, columns=_STRUCTURE, text=["node", "parent"])
+    try:
+        for row in table.index[table["node"] == ""][:1]:
+            raise InputError(f"row {row} has no node. Name it.")
+        names = [_series_name(name) for name in table.columns.drop(["node", "parent"])]
+        for name in pd.Index(names)[pd.Index(names).duplicated()][:1]:
+            raise InputError(f'column "{name}" appears twice. Remove one.')
+        values = table.drop(columns=["node", "parent"]).to_numpy().T
+        labels, parents = _labels(table["node"]), _labels(table["parent"])
+        return from_named_nodes(labels, parents, dict(zip(names, values, strict=True)))
+    except InputError as error:
+        raise InputError(f"{table.attrs['source']}: {error}") from None
+
+
+def _series_name(column: str) -> str:
+    if column in _STRUCTURE:
+        return column
+    found = _SERIES.fullmatch(column)
+    if not found:
+        raise InputError(
+            f'column "{column}" is not part of a tree. Call it "{RETURN}{column}" or '
+            f'"{FACTOR}{column}", or remove it.'
+        )
+    return f"{found[1].lower()}:{found[2]}"
+
+
+def _labels(cells: "pd.Series[str]") -> list[Hashable]:
+    """Whole numbers as numbers, so that 1 and a spreadsheet's 1.0 are the same node."""
+    codes, texts = pd.factorize(cells)
+    labels = [
+        int(whole[1]) if (whole := _WHOLE.fullmatch(t)) else t or None for t in texts.tolist()
+    ]
+    return [labels[code] for code in codes.tolist()]

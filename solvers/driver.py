@@ -1,0 +1,147 @@
+"""`solve`: choose a solver, check its answer, and explain a failure."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+
+from scentree._arrays import Ints
+from scentree._errors import InputError, SolveError, choices
+from scentree._work import progress
+from scentree.program import Program, Solution
+from scentree.program.linear import LinearForm
+from scentree.solvers.backends import run_clarabel, run_highs
+from scentree.solvers.scaling import Answer, Scaled
+
+Backend = Callable[[LinearForm, float | None], Answer]
+
+_BACKENDS: dict[str, Backend] = {"clarabel": run_clarabel, "highs": run_highs}
+_SMALL = 2000  # rows; below this simplex is as quick, and its answer is a vertex
+
+
+def solve(
+    problem: Program | Any, solver: str = "auto", *, time_limit: float | None = None
+) -> Solution:
+    """Solve a program, or the Pyomo model that `to_pyomo` made of one, with whatever was added.
+
+    Args:
+        solver: "auto", "clarabel", "highs", or "pyomo:<name>" for any solver that Pyomo can call.
+        time_limit: seconds for the solver.
+
+    Raises:
+        SolveError: there is no optimum, or none was found to a relative accuracy of 1e-6.
+    """
+    check_solver(solver)
+    if not isinstance(problem, Program):
+        from scentree.solvers.pyomo_solve import solve_model
+
+        return solve_model(problem, solver, time_limit)
+    form = problem._linear_form()
+    limits = {
+        name: np.arange(block.rows.start, block.rows.stop)
+        for name, block in problem._constraints.items()
+        if block.is_limit
+    }
+    used, answer = optimum(form, limits, solver, time_limit)
+    assert answer.values is not None
+    objective = float(form.gain @ answer.values + form.offset)
+    return Solution(
+        problem, answer.status, objective, used, answer.values, answer.duals, answer.diagnostics
+    )
+
+
+def check_solver(solver: str, key: str = "solver") -> None:
+    """Refuse a solver that cannot run, before any work is done for it."""
+    if solver.startswith("pyomo:"):
+        from scentree.solvers.pyomo_backend import installed
+
+        installed(solver.removeprefix("pyomo:"), key)
+    elif solver not in ("auto", *_BACKENDS):
+        known = ["auto", *_BACKENDS, "pyomo:<solver>"]
+        raise InputError(f'is "{solver}", which is not a solver. {choices(solver, known)}', key)
+
+
+def optimum(
+    form: LinearForm, limits: Mapping[str, Ints], solver: str, seconds: float | None
+) -> tuple[str, Answer]:
+    """The solver used and its checked answer. `limits` has the rows to blame if there is none."""
+    if not len(form.gain):
+        raise InputError("The program has no variables. Add some before solving it.")
+    scaled = Scaled(form)
+    stops = []
+    for name in _candidates(solver, form):
+        with progress(f"Solving with {name}"):
+            answer = scaled.checked(_backend(name)(scaled.form, seconds))
+        if answer.status == "optimal":
+            return name, answer
+        if "infeasible" in answer.status or "unbounded" in answer.status:
+            _explain(scaled.form, limits, partial(_feasible, _backend(name), seconds))
+        stops.append(f"{name} stopped: {answer.status}")
+        if answer.status == "out of time":
+            raise SolveError(f"{stops[-1]}. Raise the time limit, or use a smaller tree.")
+    raise SolveError(
+        f"No optimum was found; {'; '.join(stops)}. Look for penalties or amounts that differ by "
+        "many orders of magnitude, and for extreme returns in the tree."
+    )
+
+
+def _candidates(solver: str, form: LinearForm) -> list[str]:
+    if solver != "auto":
+        return [solver]
+    if form.whole is not None:
+        return ["highs"]
+    return ["highs", "clarabel"] if form.matrix.shape[0] < _SMALL else ["clarabel", "highs"]
+
+
+def _backend(name: str) -> Backend:
+    if name in _BACKENDS:
+        return _BACKENDS[name]
+    from scentree.solvers.pyomo_backend import run_pyomo
+
+    return partial(run_pyomo, name.removeprefix("pyomo:"))
+
+
+def _feasible(
+    backend: Backend, seconds: float | None, form: LinearForm, dropped: list[Ints]
+) -> bool:
+    kept = np.ones(len(form.row_lower), dtype=bool)
+    for rows in dropped:
+        kept[rows] = False
+    relaxed = replace(
+        form,
+        gain=np.zeros_like(form.gain),
+        matrix=form.matrix[np.flatnonzero(kept)],
+        row_lower=form.row_lower[kept],
+        row_upper=form.row_upper[kept],
+    )
+    return "infeasible" not in backend(relaxed, seconds).status
+
+
+def _explain(
+    form: LinearForm, limits: Mapping[str, Ints], feasible: Callable[[LinearForm, list[Ints]], bool]
+) -> NoReturn:
+    """Say why there is no optimum. Limits are dropped in turn while the rest still conflict."""
+    with progress("Finding out why there is no solution"):
+        if feasible(form, []):
+            raise SolveError(
+                "The objective has no maximum: some decision earns more than it costs, without "
+                "end. Make a reward smaller than the penalty or cost that it trades against, limit "
+                "contributions, borrowing and short sales, and check the tree for arbitrage.",
+                "unbounded",
+            )
+        dropped: list[Ints] = []
+        conflict = []
+        for name, rows in limits.items():
+            if feasible(form, [*dropped, rows]):
+                conflict.append(name)
+            else:
+                dropped.append(rows)
+    if not conflict:
+        reason = "even without its limits, some payment or bound cannot be met. Check the amounts"
+    elif len(conflict) == 1:
+        reason = f"{conflict[0]} cannot be met in every scenario. Relax it"
+    else:
+        reason = f"{', '.join(conflict[:-1])} and {conflict[-1]} conflict. Relax one of them"
+    raise SolveError(f"The problem is infeasible: {reason}.", "infeasible")

@@ -1,0 +1,88 @@
+"""A program as a Pyomo model with readable, indexed components."""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from scipy.sparse import csr_array
+
+from scentree._arrays import Floats, Ints
+from scentree._errors import InputError
+from scentree.program import Program
+
+
+def to_pyomo(program: Program) -> Any:
+    """A `ConcreteModel` to add to, and then to pass to `solve`.
+
+    Each block of variables is a `Var`, each block of constraints a `Constraint` and each reported
+    quantity an `Expression`, under its own name and indexed by node or by node and label:
+    `model.hold[node, asset]`. `model.objective` is maximised. Amounts are in the user's unit.
+    """
+    model = pyo.ConcreteModel(name="scentree")
+    model._scentree_program = program
+    for name in [*program._reported, *program._constraints]:
+        if hasattr(model, name) or name == "objective":
+            raise InputError(f'"{name}" is a name that Pyomo keeps for itself. Choose another.')
+    form = program._linear_form()
+
+    columns: list[Any] = []
+    for name, block in program._variables.items():
+        variable = pyo.Var(_index(program, block.nodes, block.labels))
+        model.add_component(name, variable)
+        columns += variable.values()
+    set_bounds(columns, form.lower, form.upper)
+
+    for name, quantity in program._reported.items():
+        if name not in program._variables:
+            index = _index(program, quantity.nodes, quantity.labels)
+            sums = linear_sums(quantity._matrix, columns, quantity._constant)
+            model.add_component(
+                name, pyo.Expression(index, initialize=dict(zip(index, sums, strict=True)))
+            )
+
+    for name, constraints in program._constraints.items():
+        shape, rows = constraints.relation.expression, constraints.rows
+        index = _index(program, shape.nodes, shape.labels)
+        built = relations(form.matrix[rows], columns, form.row_lower[rows], form.row_upper[rows])
+        model.add_component(name, pyo.Constraint(index, rule=dict(zip(index, built, strict=True))))
+
+    (gain,) = linear_sums(csr_array(form.gain[None]), columns, np.array([form.offset]))
+    model.objective = pyo.Objective(expr=gain, sense=pyo.maximize)
+    return model
+
+
+def _index(program: Program, nodes: Ints, labels: tuple[str, ...] | None) -> list[Any]:
+    named = [program.tree.labels[node] for node in nodes.tolist()]
+    keys = [name if isinstance(name, int | str) else str(name) for name in named]
+    return keys if labels is None else list(product(keys, labels))
+
+
+def _finite(bounds: Floats) -> list[float | None]:
+    return [bound if abs(bound) < np.inf else None for bound in bounds.tolist()]
+
+
+def set_bounds(columns: list[Any], lower: Floats, upper: Floats) -> None:
+    for column, low, high in zip(columns, _finite(lower), _finite(upper), strict=True):
+        column.lower, column.upper = low, high
+
+
+def linear_sums(matrix: csr_array, columns: list[Any], constant: Floats) -> Iterator[Any]:
+    """Each row of `matrix @ columns + constant` as a Pyomo expression."""
+    pairs = zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)
+    terms = [MonomialTermExpression((weight, columns[column])) for weight, column in pairs]
+    for (first, last), number in zip(
+        pairwise(matrix.indptr.tolist()), constant.tolist(), strict=True
+    ):
+        # Pyomo refuses a constraint without variables, so an empty row gets one that counts for 0.
+        row = terms[first:last] or [MonomialTermExpression((0, columns[0]))]
+        yield LinearExpression([*row, number] if number else row)
+
+
+def relations(matrix: csr_array, columns: list[Any], lower: Floats, upper: Floats) -> Iterator[Any]:
+    """Each row with its bounds, in the form that a Pyomo `Constraint` takes."""
+    bodies = linear_sums(matrix, columns, np.zeros(len(lower)))
+    for low, body, high in zip(_finite(lower), bodies, _finite(upper), strict=True):
+        yield (body, low) if low == high else (low, body, high)

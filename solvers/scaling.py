@@ -1,0 +1,100 @@
+"""Bringing a program's numbers near 1, and judging an answer to it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from scentree._arrays import Floats
+from scentree.program.linear import LinearForm
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solver says. `status` is "optimal", "infeasible", "unbounded" or its own words.
+
+    `duals` are the rise in the maximised objective for each unit added to a row's bound.
+    """
+
+    status: str
+    values: Floats | None = None
+    duals: Floats | None = None
+    diagnostics: dict[str, float] = field(default_factory=dict)
+
+
+class Scaled:
+    """`form` with variables in their usual size, rows of largest entry 1, and a lifted objective.
+
+    Each scenario's share of the objective is tiny, and solvers' tolerances are absolute: without
+    the lift they stop visibly short on large trees.
+    """
+
+    def __init__(self, form: LinearForm) -> None:
+        matrix = form.matrix
+        data = matrix.data * form.scale[matrix.indices]
+        counts = np.diff(matrix.indptr)
+        self._rows = np.ones(len(counts))
+        if len(data):
+            self._rows[counts > 0] = np.maximum.reduceat(
+                np.abs(data), matrix.indptr[:-1][counts > 0]
+            )
+        self._columns = form.scale
+        gain = form.gain * form.scale
+        self._objective = (float(np.abs(gain).sum()) or 1.0) / form.scenarios
+        self.form = replace(
+            form,
+            gain=gain / self._objective,
+            offset=form.offset / self._objective,
+            matrix=csr_array(
+                (data / np.repeat(self._rows, counts), matrix.indices, matrix.indptr), matrix.shape
+            ),
+            row_lower=form.row_lower / self._rows,
+            row_upper=form.row_upper / self._rows,
+            lower=form.lower / form.scale,
+            upper=form.upper / form.scale,
+            scale=np.ones_like(form.scale),
+        )
+
+    def checked(self, answer: Answer) -> Answer:
+        """The answer in the user's units, "optimal" only if its residuals and gap say so."""
+        if answer.values is None:
+            return answer
+        values = np.clip(answer.values, self.form.lower, self.form.upper)
+        errors = residuals(self.form, values, answer.duals)
+        poor = [
+            f"{name.replace('_', ' ')} {size:.1e}"
+            for name, size in errors.items()
+            if not size <= TOLERANCE
+        ]
+        status = answer.status
+        if poor and status == "optimal":
+            status = f"inaccurate ({', '.join(poor)})"
+        duals = None if answer.duals is None else answer.duals * self._objective / self._rows
+        return Answer(status, values * self._columns, duals, {**answer.diagnostics, **errors})
+
+
+def residuals(form: LinearForm, values: Floats, duals: Floats | None) -> dict[str, float]:
+    """How far an answer is from feasible, from dual feasible and from closing the gap.
+
+    The last two are amounts of objective, relative to its value (or, if that is nearly nothing,
+    to a thousandth of its coefficients' size).
+    """
+    activity = form.matrix @ values
+    excess = np.maximum(form.row_lower - activity, activity - form.row_upper)
+    size = 1 + abs(form.matrix) @ np.abs(values)
+    errors = {"primal_residual": float(np.max(excess / size, initial=0))}
+    if duals is None:
+        return errors
+    gap = unpriced = 0.0
+    for price, level, lower, upper in (
+        (duals, activity, form.row_lower, form.row_upper),
+        (form.gain - duals @ form.matrix, values, form.lower, form.upper),
+    ):
+        bound = np.where(price > 0, upper, lower)
+        finite = np.isfinite(bound)
+        gap += float(np.abs(price[finite]) @ np.abs(bound - level)[finite])
+        unpriced += float(np.abs(price[~finite]) @ (1 + np.abs(level[~finite])))
+    objective = max(abs(float(form.gain @ values) + form.offset), 1e-3 * form.scenarios)
+    return {**errors, "dual_residual": unpriced / objective, "gap": gap / objective}
