@@ -67,7 +67,7 @@ def _parent_positions(labels: Sequence[Hashable], parents: Sequence[Hashable | N
             f"node {labels[node]} has parent {parents[node]}, which is not in the tree. Correct "
             "it, or leave the parent empty if this is the root."
         )
-    return parent.astype(np.int64)
+    return np.asarray(parent, dtype=np.int64)
 
 
 def _stage_order(parent: Ints, labels: Sequence[Hashable]) -> Ints:
