@@ -27,13 +27,23 @@ def solve(
     """Solve a program, or the Pyomo model that `to_pyomo` made of one, with whatever was added.
 
     Args:
-        solver: "auto", "clarabel", "highs", or "pyomo:<name>" for any solver that Pyomo can call.
+        solver: "auto", "clarabel", "highs", "pyomo:<name>" for any solver that Pyomo can call,
+            or "mpi-sppy" for progressive hedging, whose answer may not be optimal: see its status.
         time_limit: seconds for the solver.
 
     Raises:
         SolveError: there is no optimum, or none was found to a relative accuracy of 1e-6.
     """
     check_solver(solver)
+    if solver == "mpi-sppy":
+        if not isinstance(problem, Program):
+            raise InputError(
+                'is "mpi-sppy", which takes a Program, not a Pyomo model. Pass the program.',
+                "solver",
+            )
+        from scentree.solvers.mpisppy_solve import solve_by_hedging
+
+        return solve_by_hedging(problem, time_limit=time_limit)
     if not isinstance(problem, Program):
         from scentree.solvers.pyomo_solve import solve_model
 
@@ -58,8 +68,8 @@ def check_solver(solver: str, key: str = "solver") -> None:
         from scentree.solvers.pyomo_backend import installed
 
         installed(solver.removeprefix("pyomo:"), key)
-    elif solver not in ("auto", *_BACKENDS):
-        known = ["auto", *_BACKENDS, "pyomo:<solver>"]
+    elif solver not in ("auto", *_BACKENDS, "mpi-sppy"):
+        known = ["auto", *_BACKENDS, "pyomo:<solver>", "mpi-sppy"]
         raise InputError(f'is "{solver}", which is not a solver. {choices(solver, known)}', key)
 
 
