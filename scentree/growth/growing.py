@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from scentree._arrays import Floats, Ints
-from scentree._errors import warn
 from scentree._work import batches, generator, in_threads, progress
-from scentree.growth.children import Children, free_of_arbitrage, moment_errors
+from scentree.growth.children import Children, free_of_arbitrage, matched, quantized
 from scentree.growth.plan import Plan
-from scentree.growth.repair import within_bounds
-from scentree.growth.support import nearest, support_points
-from scentree.growth.targets import targets_of
+from scentree.growth.record import Record, record_of, stage_notes, warn_of_lost_covariance
+from scentree.growth.targets import Targets, targets_of
 from scentree.markets.noise import BalancedNoise, Noise
 from scentree.markets.protocol import Market, Move, State, checked_advance, join, state_size, take
 from scentree.tree import ScenarioTree
@@ -26,9 +24,11 @@ _Source = Callable[[int, int], Noise]  # from the number of nodes and of paths f
 def grow(
     market: Market,
     years: Sequence[float],
-    branching: Sequence[int],
+    branching: Sequence[int] = (),
     *,
+    scenarios: int | None = None,
     method: str = "match",
+    moments: int = 2,
     arbitrage: str = "remove",
     candidates: int | None = None,
     seed: int = 0,
@@ -38,15 +38,20 @@ def grow(
     Args:
         years: the length of each stage.
         branching: the number of children of each node, stage by stage.
+        scenarios: in place of `branching`, the most scenarios to have.
         method: "match" gives children the mean and covariance of many simulated candidates, and
-            as much of their shape as it can; "sample" draws them at random.
-        arbitrage: "remove" adjusts the children of any node that has it; "warn" leaves them.
+            as much of their shape as it can; "quantize" puts them nearest to the candidates in
+            Wasserstein distance, with unequal probabilities; "sample" draws them at random.
+        moments: 4 makes "match" keep skewness and kurtosis too, where the children suffice.
+        arbitrage: "remove" adjusts the children of any node that has it, or nearly; "warn" leaves
+            them.
         candidates: continuations simulated from each node. By default 128 or more, and many more
-            near the root.
+            near the root. The work spent on the children's shape follows this number.
         seed: the same seed gives the same tree, on any number of cores.
     """
     given: dict[str, Any] = {"method": method, "arbitrage": arbitrage, "candidates": candidates}
-    plan = Plan(years=tuple(years), branching=tuple(branching), **given)
+    given |= {"years": years, "branching": branching, "scenarios": scenarios, "moments": moments}
+    plan = Plan(**given)
     return grow_from(market, market.start(), plan, seed)
 
 
@@ -56,10 +61,11 @@ def grow_from(market: Market, state: State, plan: Plan, seed: int) -> ScenarioTr
     values = [np.hstack([np.zeros((1, len(market.assets))), market.observe(state)])]
     probability, parent, stages = [np.ones(1)], [np.array([-1])], []
     first = 0
+    branching = plan.branching_for(market)
     for number, steps in enumerate(plan.steps(market)):
-        nodes, count = len(values[-1]), plan.branching[number]
+        nodes, count = len(values[-1]), branching[number]
         candidates = plan.candidates_for(market, nodes, count)
-        stage = _Stage(market, plan, seed, number, steps, count, candidates, _rounds(nodes))
+        stage = _Stage(market, plan, seed, number, steps, count, candidates)
         pieces = batches(nodes, stage.batch_size)
         grown = []
         with progress(f"Growing stage {number + 1} of {len(plan.years)}", len(pieces)) as done:
@@ -69,7 +75,7 @@ def grow_from(market: Market, state: State, plan: Plan, seed: int) -> ScenarioTr
         values.append(np.concatenate([g.children.values for g in grown]).reshape(-1, len(names)))
         probability.append(np.concatenate([g.children.probability for g in grown]).ravel())
         parent.append(np.repeat(np.arange(first, first + nodes), count))
-        stages.append(_notes(grown, names, candidates))
+        stages.append({"candidates": candidates, **stage_notes([g.record for g in grown], names)})
         state = join([g.state for g in grown])
         first += nodes
 
@@ -88,7 +94,7 @@ def grow_from(market: Market, state: State, plan: Plan, seed: int) -> ScenarioTr
     if plan.arbitrage == "warn":
         warn_of_arbitrage(tree)
     if plan.method == "match":
-        _warn_of_lost_covariance(stages)
+        warn_of_lost_covariance(stages)
     return tree
 
 
@@ -98,9 +104,7 @@ class _Grown:
 
     children: Children
     state: State
-    errors: Floats
-    sharpe: Floats
-    kept: Ints
+    record: Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +116,6 @@ class _Stage:
     steps: int
     children: int
     candidates: int
-    rounds: int
 
     def grow(self, states: State, rows: slice) -> _Grown:
         market, nodes = self.market, rows.stop - rows.start
@@ -120,30 +123,29 @@ class _Stage:
         parents = take(states, rows)
         move = self._simulated(parents, nodes, self.candidates, partial(BalancedNoise, rng))
         cloud = _variables(move, nodes)
-        targets = targets_of(cloud, self.children, market.factors, market.lower_bounds())
-        probability = np.full((nodes, self.children), 1 / self.children)
-        if self.plan.method == "sample":
+        targets = targets_of(cloud, self.children, market.factors, market.lower_bounds(), rng)
+        method, repair = self.plan.method, self.plan.arbitrage == "remove"
+        if method == "match":
+            moments = self.plan.moments
+            children = matched(cloud, targets, self.children, moments=moments, repair=repair)
+        elif method == "quantize":
+            children = quantized(cloud, targets, self.children, rng)
+        else:
             move = self._simulated(
                 parents, nodes, self.children, lambda n, each: Noise(rng, n * each)
             )
-            values = _variables(move, nodes)
-        else:
-            values = support_points(cloud, targets, self.children, self.rounds)
-            values = within_bounds(values, probability, targets)
-        if self.plan.arbitrage == "remove":
-            children = free_of_arbitrage(values, probability, targets)
-        else:
-            children = Children(values, probability, np.zeros(nodes, dtype=bool))
+            children = Children.of(_variables(move, nodes))
+        if repair and method != "match":
+            children = free_of_arbitrage(children, targets, margin=method == "quantize")
 
         state: State = {}
         if not self.is_last:
-            pool = _variables(move, nodes)
-            source = (
-                nearest(children.values, pool, targets) + np.arange(nodes)[:, None] * pool.shape[1]
-            )
-            state = self._reconciled(move, source.ravel(), children.values)
-        errors = moment_errors(children, cloud, targets)
-        return _Grown(children, state, errors, np.linalg.norm(targets.fair, axis=1), targets.kept)
+            source = np.arange(nodes * self.children)
+            if method != "sample":
+                source = _nearest(children.values, cloud, targets)
+            state = self._reconciled(move, source, children.values)
+        higher = cloud if self.plan.moments == 4 else None
+        return _Grown(children, state, record_of(children, targets, higher))
 
     def _simulated(self, parents: State, nodes: int, each: int, noise: _Source) -> Move:
         """`each` continuations of every node, in pieces of the size that the market asks for."""
@@ -184,31 +186,10 @@ def _variables(move: Move, nodes: int) -> Floats:
     return both.reshape(nodes, -1, both.shape[1])
 
 
-def _rounds(nodes: int) -> int:
-    """Rounds of improving the children's shape: many near the root, where it matters most."""
-    return int(np.clip(400 / np.sqrt(nodes), 4, 400))
-
-
-def _notes(grown: list[_Grown], names: list[str], candidates: int) -> dict[str, Any]:
-    errors = np.concatenate([batch.errors for batch in grown])
-    kept = min((batch.kept for batch in grown), key=len)
-    return {
-        "candidates": candidates,
-        "repaired": int(sum(batch.children.repaired.sum() for batch in grown)),
-        "mean_error": float(errors[:, 0].max()),
-        "covariance_of": [names[variable] for variable in kept],
-        "covariance_error": float(errors[:, 1].max()),
-        "covariance_missed": int((errors[:, 1] > 1e-4).sum()),
-        "nodes": len(errors),
-        "best_sharpe": float(max(batch.sharpe.max() for batch in grown)),
-    }
-
-
-def _warn_of_lost_covariance(stages: list[dict[str, Any]]) -> None:
-    for number, stage in enumerate(stages):
-        if stage["covariance_missed"] > 0.05 * stage["nodes"]:
-            warn(
-                f"At {stage['covariance_missed']:,} of the {stage['nodes']:,} nodes that start "
-                f"stage {number + 1}, keeping prices positive and rates above their floors cost "
-                "some variance. More children or a shorter stage would keep it."
-            )
+def _nearest(children: Floats, candidates: Floats, targets: Targets) -> Ints:
+    """The candidate closest to each child, both counted through all the nodes."""
+    cloud = targets.scaled(candidates)
+    squares = (-2 * targets.scaled(children)) @ cloud.mT
+    squares += np.einsum("npv,npv->np", cloud, cloud)[:, None, :]
+    closest: Ints = squares.argmin(axis=2) + np.arange(len(cloud))[:, None] * cloud.shape[1]
+    return closest.ravel()

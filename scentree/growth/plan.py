@@ -1,6 +1,7 @@
 """The shape of a tree to grow, checked before any work is done."""
 
 from itertools import accumulate
+from math import prod
 from operator import mul
 from typing import Annotated, Literal, Self
 
@@ -11,7 +12,7 @@ from scentree._limits import NODES
 from scentree._settings import Settings
 from scentree.markets.protocol import Market, state_size, steps_in
 
-_STAGE_BUDGET = 2**17  # candidates over all of a stage's nodes
+_STAGE_BUDGET = 2**16  # candidates over all of a stage's nodes
 _FEWEST, _MOST = 128, 2**15
 _STATE_BUDGET = 2**24  # numbers in the end states of one node's candidates
 
@@ -20,32 +21,39 @@ class Plan(Settings):
     """The arguments of `grow`, which a study's `[tree]` shares."""
 
     years: tuple[PositiveFloat, ...] = Field(min_length=1)
-    branching: tuple[PositiveInt, ...] = Field(min_length=1)
-    method: Literal["match", "sample"] = "match"
+    branching: tuple[PositiveInt, ...] = ()
+    scenarios: PositiveInt | None = None
+    method: Literal["match", "quantize", "sample"] = "match"
+    moments: Literal[2, 4] = 2
     arbitrage: Literal["remove", "warn"] = "remove"
     candidates: Annotated[int, Field(ge=16, le=2**22)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(self.branching) != len(self.years):
+        if self.moments == 4 and self.method != "match":
+            raise InputError('is 4, which only method = "match" can keep. Remove it.', "moments")
+        if self.branching and self.scenarios:
+            raise InputError("and branching both set the tree's size. Remove one.", "scenarios")
+        if self.scenarios:
+            NODES.check(self.scenarios, "gives at least", 200, "scenarios")
+        elif not self.branching:
             raise InputError(
-                f"has {len(self.branching)} stages, but years has {len(self.years)}. Give one "
-                "number of each for every stage.",
-                "branching",
+                "is missing. Give the children of a node in each stage, or scenarios.", "branching"
             )
-        NODES.check(sum(accumulate(self.branching, mul)) + 1, "gives", 200, "branching")
+        else:
+            check_branching(self.branching, len(self.years), "years")
         return self
 
+    def branching_for(self, market: Market) -> tuple[int, ...]:
+        """The children of a node in each stage, once they are known to suit that market."""
+        least = len(market.assets) if self.arbitrage == "remove" else 1
+        if self.scenarios:
+            return branching_within(self.scenarios, len(self.years), least)
+        check_enough_children(self.branching, least)
+        return self.branching
+
     def steps(self, market: Market) -> list[int]:
-        """The market's steps in each stage, once the plan is known to suit that market."""
-        assets = len(market.assets)
-        for stage, children in enumerate(self.branching):
-            if self.arbitrage == "remove" and children < assets:
-                raise InputError(
-                    f"is {children}, but {assets} assets need at least {assets} children for a "
-                    'node to be free of arbitrage. Raise it, or set arbitrage = "warn".',
-                    f"branching[{stage}]",
-                )
+        """The market's steps in each stage."""
         return [steps_in(market, span, f"years[{stage}]") for stage, span in enumerate(self.years)]
 
     def candidates_for(self, market: Market, nodes: int, children: int) -> int:
@@ -54,3 +62,48 @@ class Plan(Settings):
         variables = len(market.assets) + len(market.factors)
         wanted = self.candidates or max(_FEWEST, most, 8 * children)
         return 2 * -(-max(wanted, 2 * children, 4 * variables) // 2)
+
+
+def check_branching(branching: tuple[int, ...], stages: int, whose: str) -> None:
+    if len(branching) != stages:
+        raise InputError(
+            f"has {len(branching)} stages, but {whose} has {stages}. Give one number of each for "
+            "every stage.",
+            "branching",
+        )
+    NODES.check(sum(accumulate(branching, mul)) + 1, "gives", 200, "branching")
+
+
+def check_enough_children(branching: tuple[int, ...], assets: int) -> None:
+    for stage, children in enumerate(branching):
+        if children < assets:
+            raise InputError(
+                f"is {children}, but {assets} assets need at least {assets} children for a node "
+                'to be free of arbitrage. Raise it, or set arbitrage = "warn".',
+                f"branching[{stage}]",
+            )
+
+
+def branching_within(scenarios: int, stages: int, assets: int = 1) -> tuple[int, ...]:
+    """The branching for a budget: never rising, and about twice as wide at the root as at the end.
+
+    Every node gets as many children as there are `assets` to keep free of arbitrage.
+    """
+    least = max(assets, 1)
+    if least**stages > scenarios:
+        raise InputError(
+            f"is {scenarios:,}, but {assets} assets over {stages} stages need at least "
+            f'{least**stages:,} to be free of arbitrage. Raise it, or set arbitrage = "warn".',
+            "scenarios",
+        )
+    # Today's decision rests most on the first branches.
+    ideal = [1 + 1 / 4**stage for stage in range(stages)]
+    least = max(least, 2) if 2**stages <= scenarios else least
+    counts = [least] * stages
+    while stages > 1:
+        stage = min(range(stages), key=lambda s: (counts[s] + 0.5) / ideal[s])
+        if prod(counts) // counts[stage] * (counts[stage] + 1) > scenarios:
+            break
+        counts[stage] += 1
+    counts[0] = scenarios // prod(counts[1:])
+    return tuple(counts)

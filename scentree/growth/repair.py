@@ -7,9 +7,9 @@ import numpy as np
 
 from scentree._arrays import Bools, Floats, Ints
 from scentree.growth.targets import Targets, orthonormal
-from scentree.tree.arbitrage import has_arbitrage
+from scentree.tree.arbitrage import NEAR, has_arbitrage
 
-_BEYOND = 1.1  # how far past the fair point a pinned child goes
+_BEYOND = 1.1  # how far past the fair point a pinned child goes, at least
 _MOST_PINNED = 0.9  # of the deviation towards that point, the share that one child may carry
 _ROUNDS = 20
 
@@ -32,34 +32,42 @@ def shrink_to_bounds(children: Floats, targets: Targets) -> Floats:
     return shrunk
 
 
+def pin_distance(targets: Targets) -> Floats:
+    """(nodes,) how far towards the fair point, in deviations, a pinned child goes at least."""
+    return np.maximum(_BEYOND * targets.sharpe, targets.tail)
+
+
 def without_arbitrage(
     children: Floats, probability: Floats, targets: Targets
-) -> tuple[Floats, Floats]:
-    """Children and probabilities for nodes that had arbitrage, none with a `sure_gain`.
+) -> tuple[Floats, Floats, Ints]:
+    """Matched children with one pinned, their probabilities, and which child that is.
 
-    One child is pinned just beyond the fair point. That point then lies strictly between this
-    child and the mean, which makes it a positive mix of all children: a vector of state prices.
+    The pinned child lies beyond the fair point. That point is then strictly between this child and
+    the mean, which makes it a positive mix of all children: a vector of state prices. The child
+    goes as far as the candidates' own loss tail, so that the best portfolio loses there what it
+    does in the market. No node may have a `sure_gain`. The child is given as -1 where bounds made
+    the node give up variance.
     """
-    along = _along_fair(children, probability, targets)
+    along = ((children - targets.mean[:, None]) @ targets.towards[..., None])[..., 0]
     child = along.argmax(axis=1)
     # With no direction to spare, the pinned child must carry all of that deviation.
     most = 1.0 if targets.fair.shape[1] == children.shape[1] - 1 else _MOST_PINNED
-    distance = _BEYOND * np.linalg.norm(targets.fair, axis=1)
+    distance = pin_distance(targets)
     probability = _capped(probability, child, most**2 / (most**2 + distance**2))
     chance = np.take_along_axis(probability, child[:, None], axis=1)[:, 0]
-    share = np.maximum(distance, along.max(axis=1)) * np.sqrt(chance / (1 - chance))
-    share = np.ones_like(share) if most == 1 else np.minimum(share, most)
+    share = np.ones_like(chance) if most == 1 else distance * np.sqrt(chance / (1 - chance))
 
     def pin(nodes: Ints, near: Floats, wanted: Targets) -> Floats:
         return _pin(near, probability[nodes], wanted, child[nodes], share[nodes])
 
-    children = pin(np.arange(len(children)), children, targets)
-    children = shrink_to_bounds(_alternate(children, targets, pin), targets)
-    returns = children[..., : targets.assets]
-    stuck = np.flatnonzero(has_arbitrage(returns, probability, exact=False))
+    children = _alternate(pin(np.arange(len(children)), children, targets), targets, pin)
+    fits = targets.within(children)
+    children = shrink_to_bounds(children, targets)
+    returns, shrunk = children[..., : targets.assets], np.flatnonzero(~fits)
+    stuck = shrunk[has_arbitrage(returns[shrunk], probability[shrunk], premium=NEAR)]
     if len(stuck):
         returns[stuck] = _level(returns[stuck], probability[stuck], child[stuck])
-    return children, probability
+    return children, probability, np.where(fits, child, -1)
 
 
 def _alternate(
@@ -88,13 +96,6 @@ def _towards_fair(targets: Targets) -> Floats:
     rotation, length = np.linalg.qr(targets.fair[..., None], mode="complete")
     turned: Floats = rotation * np.where(length[:, :1] < 0, -1, 1)
     return turned
-
-
-def _along_fair(children: Floats, probability: Floats, targets: Targets) -> Floats:
-    """(nodes, children) how many deviations each matched child lies towards the fair point."""
-    root = np.sqrt(probability)[..., None]
-    white = orthonormal(targets.pull(children, probability), root) / root
-    return (white[..., : targets.fair.shape[1]] @ _towards_fair(targets))[..., 0]
 
 
 def _capped(probability: Floats, child: Ints, cap: Floats) -> Floats:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scentree._arrays import Bools, Floats, Ints
+from scentree.tree.statistics import inverse, moments, upper_tail
 
 _LIABILITY_DRIVERS = ("price_index", "long_rate", "short_rate")
 _FACTOR_WEIGHT = 0.35
@@ -21,33 +22,65 @@ class Targets:
 
     b children span only b - 1 directions. These go first to the assets' returns over the safest
     asset, then to that asset, the factors that drive liabilities, and the other factors. A
-    variable left over keeps its mean and its covariance with those before it, but loses the rest
-    of its variance. A riskless variable takes no direction.
+    riskless variable takes no direction. A variable left over keeps its mean, and its covariance
+    with those that have a direction of their own. It keeps its variance by sharing the last one,
+    unless that is an excess return's, where it would offer a hedge that the market lacks.
 
     Attributes:
         mean: (nodes, variables).
+        covariance: (nodes, variables, variables), the candidates'.
         loadings: (nodes, variables, directions).
         lower: (nodes, variables) what no child may fall below.
         metric: (nodes, variables) how much a unit of each variable counts in a distance.
         assets: how many of the variables are returns.
         fair: (nodes, k) the nearest point at which all assets earn the same, in the first k
             directions. Its length is the best Sharpe ratio over the stage.
+        towards: (nodes, variables) the weights that measure, in deviations from the mean, how far
+            a point lies towards `fair`: the loss of the portfolio with that Sharpe ratio.
+        tail: (nodes,) the mean of that loss over the worst of the candidates, a child's share.
         sure_gain: (nodes,) whether some mix beats another for certain: there is no such point.
         kept: the variables whose covariance is kept in full.
     """
 
     mean: Floats
+    covariance: Floats
     loadings: Floats
     lower: Floats
     metric: Floats
     assets: int
     fair: Floats
+    towards: Floats
+    tail: Floats
     sure_gain: Bools
     kept: Ints
 
     def __getitem__(self, nodes: Ints) -> "Targets":
-        arrays = ("mean", "loadings", "lower", "metric", "fair", "sure_gain")
-        return replace(self, **{name: getattr(self, name)[nodes] for name in arrays})
+        by_node = vars(self).keys() - {"assets", "kept"}
+        return replace(self, **{name: getattr(self, name)[nodes] for name in by_node})
+
+    @property
+    def sharpe(self) -> Floats:
+        ratio: Floats = np.linalg.norm(self.fair, axis=1)
+        return ratio
+
+    @property
+    def deviation(self) -> Floats:
+        """(nodes, variables), 0 where it is only rounding."""
+        return _deviation(self.mean, self.covariance)
+
+    def scaled(self, values: Floats) -> Floats:
+        """`values` about the mean, in the units in which distances are measured."""
+        return (values - self.mean[:, None]) * self.metric[:, None]
+
+    def unscaled(self, points: Floats) -> Floats:
+        return self.mean[:, None] + points * inverse(self.metric)[:, None]
+
+    def standardised(self, values: Floats) -> Floats:
+        return (values - self.mean[:, None]) * inverse(self.deviation)[:, None]
+
+    def within(self, children: Floats) -> Bools:
+        """(nodes,) whether every child respects `lower`."""
+        return np.asarray((children >= self.lower[:, None] - 1e-14).all(axis=(1, 2)))
 
     def pull(self, children: Floats, probability: Floats) -> Floats:
         """(nodes, children, directions) the matrix whose polar factor moves children least."""
@@ -77,52 +110,56 @@ def orthonormal(near: Floats, against: Floats) -> Floats:
     return axes
 
 
-def moments(values: Floats, probability: Floats | None = None) -> tuple[Floats, Floats]:
-    """The mean and covariance of (nodes, points, variables), equally likely unless told."""
-    count = values.shape[1]
-    weights = np.full((1, 1, count), 1 / count) if probability is None else probability[:, None]
-    mean = weights @ values
-    centred = values - mean
-    if probability is None:
-        return mean[:, 0], centred.mT @ centred / count
-    return mean[:, 0], (centred.mT * weights) @ centred
-
-
 def targets_of(
     candidates: Floats,
     children: int,
     factors: Sequence[str],
     lower_bounds: Mapping[str, float],
+    rng: np.random.Generator,
     probability: Floats | None = None,
 ) -> Targets:
     """What `children` children can keep of (nodes, candidates, variables)."""
     mean, covariance = moments(candidates, probability)
     assets = mean.shape[1] - len(factors)
-    deviation = np.sqrt(np.einsum("nii->ni", covariance))
+    deviation = _deviation(mean, covariance)
     order = _priority(deviation[:, :assets], factors)
 
     # In these coordinates the first assets - 1 variables are returns over the safest asset.
     mixing = np.eye(len(order))[order]
     excess = max(assets - 1, 0)
     mixing[:excess, order[excess]] = -1
-    rounding = 1e-13 * np.abs(mean) @ np.abs(mixing).T + 1e-6 * deviation @ np.abs(mixing).T
-    root, pivots, kept = _cholesky(mixing @ covariance @ mixing.T, rounding**2, children - 1)
+    rounding = 1e-11 * np.abs(mean) @ np.abs(mixing).T + 1e-6 * deviation @ np.abs(mixing).T
+    mixed = mixing @ covariance @ mixing.T
+    root, pivots, kept = _cholesky(mixed, rounding**2, children - 1)
+    if kept < len(order) and pivots and pivots[-1] >= excess:
+        _share_last_direction(root, mixed, kept, rounding**2, rng)
     premium = (mean @ mixing.T)[:, :excess]
-    fair = _fair_point(root[:, :excess], [p for p in pivots if p < excess], premium)
+    risky = [pivot for pivot in pivots if pivot < excess]
+    fair = _fair_point(root[:, :excess], risky, premium)
+    towards = _towards(root[:, risky, : len(risky)], fair) @ mixing[risky]
+    loss = (candidates @ towards[..., None])[..., 0] - (mean * towards).sum(axis=1, keepdims=True)
     unexplained = premium + (root[:, :excess, : fair.shape[1]] @ fair[..., None])[..., 0]
 
     bounds = {"price_index": 0.0, **lower_bounds}
     floor = np.array([-1.0] * assets + [bounds.get(name, -np.inf) for name in factors])
     return Targets(
         mean=mean,
+        covariance=covariance,
         loadings=np.linalg.inv(mixing) @ root,
         lower=np.minimum((floor + candidates.min(axis=1)) / 2, mean),
-        metric=_metric(np.where(deviation > 1e-13 * np.abs(mean), deviation, 0), assets),
+        metric=metric_of(deviation, assets),
         assets=assets,
         fair=fair,
+        towards=towards,
+        tail=upper_tail(loss, probability, 1 / children),
         sure_gain=(np.abs(unexplained).max(axis=1, initial=0) > 1e-9) & (kept >= excess),
         kept=np.sort(order[:kept]) if kept > excess or not assets else order[:0],
     )
+
+
+def _deviation(mean: Floats, covariance: Floats) -> Floats:
+    deviation = np.sqrt(np.einsum("nii->ni", covariance))
+    return np.where(deviation > 1e-11 * np.abs(mean), deviation, 0)
 
 
 def _priority(asset_deviation: Floats, factors: Sequence[str]) -> Ints:
@@ -152,6 +189,32 @@ def _cholesky(covariance: Floats, negligible: Floats, most: int) -> tuple[Floats
     return root[..., : len(pivots)], pivots, kept
 
 
+def _share_last_direction(
+    root: Floats, covariance: Floats, kept: int, negligible: Floats, rng: np.random.Generator
+) -> None:
+    """Lengthen the left-over rows of `root` along its last column, until they have their variance.
+
+    Signs are drawn with the correlation of what was missing, so that over many nodes the false
+    covariance that this creates tends to cancel.
+    """
+    missing = covariance[:, kept:, kept:] - root[:, kept:] @ root[:, kept:].mT
+    spare = _cholesky(missing, negligible[:, kept:], missing.shape[1])[0]
+    drawn = (spare @ rng.standard_normal((len(root), spare.shape[2], 1)))[..., 0]
+    own, lost = root[:, kept:, -1], (spare**2).sum(axis=2)
+    sign = np.where(own + drawn < 0, -1, 1)
+    root[:, kept:, -1] = sign * np.sqrt(own**2 + lost)
+
+
+def _towards(root: Floats, fair: Floats) -> Floats:
+    """Solve `root.T @ weights = fair / |fair|` by back substitution."""
+    unit = fair * inverse(np.linalg.norm(fair, axis=1, keepdims=True))
+    weights = np.zeros_like(fair)
+    for row in reversed(range(fair.shape[1])):
+        left = unit[:, row] - (root[:, :, row] * weights).sum(axis=1)
+        weights[:, row] = left * inverse(root[:, row, row])
+    return weights
+
+
 def _fair_point(root: Floats, pivots: list[int], premium: Floats) -> Floats:
     """Solve `premium + root @ fair = 0` by forward substitution."""
     fair = np.zeros((len(root), len(pivots)))
@@ -162,8 +225,8 @@ def _fair_point(root: Floats, pivots: list[int], premium: Floats) -> Floats:
     return fair
 
 
-def _metric(deviation: Floats, assets: int) -> Floats:
+def metric_of(deviation: Floats, assets: int) -> Floats:
     """Returns count in money, so on one scale; each factor counts in its own deviations."""
     scale = deviation / _FACTOR_WEIGHT
     scale[:, :assets] = deviation[:, :assets].max(axis=1, keepdims=True, initial=0)
-    return np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+    return inverse(scale)

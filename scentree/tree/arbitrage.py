@@ -15,6 +15,7 @@ from scentree.tree.core import ScenarioTree, TreeLike, as_tree
 
 _TOLERANCE = 1e-9  # gains smaller than this, per unit of the largest position, are rounding
 _NEWTON_STEPS = 30
+NEAR = 1.05  # a node is near arbitrage if it would have one with risk premiums this much larger
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,15 @@ def find_arbitrage(tree: TreeLike, most: int | None = None) -> list[Arbitrage]:
     for node in arbitrage_nodes(tree)[:most].tolist():
         returns = tree.returns[tree.children(node)]
         held = _best_free_lunch(returns)
-        held /= np.abs(held).sum() / 2
+        held /= np.abs(held).sum() / 2 or 1
         portfolio = dict(zip(tree.assets, held.tolist(), strict=True))
         found.append(Arbitrage(node, portfolio, returns @ held))
     return found
 
 
-def arbitrage_nodes(tree: ScenarioTree) -> Ints:
+def arbitrage_nodes(tree: ScenarioTree, premium: float | None = None) -> Ints:
     found = [
-        parents[has_arbitrage(tree.returns[children], tree.probability[children])]
+        parents[has_arbitrage(tree.returns[children], tree.probability[children], premium=premium)]
         for parents, children in tree._families()
     ]
     return np.sort(np.concatenate(found))
@@ -61,16 +62,21 @@ def warn_of_arbitrage(tree: ScenarioTree) -> None:
         )
 
 
-def has_arbitrage(returns: Floats, probability: Floats, *, exact: bool = True) -> Bools:
+def has_arbitrage(
+    returns: Floats, probability: Floats, *, premium: Floats | float | None = None
+) -> Bools:
     """(nodes,) from returns (nodes, children, assets) and probabilities (nodes, children).
 
-    Unless `exact`, a node that only a linear program could clear counts as having arbitrage.
+    With `premium`, the question is whether there would be one if mean returns lay that many times
+    as far apart. A node that only a linear program could clear then counts as having it.
     """
-    if returns.shape[2] < 2:
+    if returns.shape[2] < 2 or not len(returns):
         return np.zeros(len(returns), dtype=bool)
     excess = returns[..., 1:] - returns[..., :1]
+    if premium is not None:
+        excess += np.reshape(premium - 1, (-1, 1, 1)) * (probability[:, None] @ excess)
     clear, winning = _certificates(excess, probability)
-    if exact:
+    if premium is None:
         for node in np.flatnonzero(~clear & ~winning):
             clear[node] = (returns[node] @ _best_free_lunch(returns[node])).max() <= _TOLERANCE
     return ~clear
@@ -84,14 +90,16 @@ def _certificates(excess: Floats, probability: Floats) -> tuple[Bools, Bools]:
     """
     basis, size, _ = np.linalg.svd(excess, full_matrices=False)
     basis = basis * (size > _TOLERANCE)[:, None, :]
-    ridge = 1e-15 * np.eye(basis.shape[2])
+    ridge = 1e-14 * np.eye(basis.shape[2])
     clear, winning = np.zeros((2, len(excess)), dtype=bool)
     undecided = np.arange(len(excess))
     wealth = np.ones_like(probability)
     for _ in range(_NEWTON_STEPS):
         relative = basis[undecided] / wealth[..., None]
         weighted = (relative * probability[undecided, :, None]).mT
-        move = np.linalg.solve(weighted @ relative + ridge, weighted.sum(axis=2, keepdims=True))
+        curvature = weighted @ relative
+        curvature += ridge * np.maximum(curvature.max(axis=(1, 2), keepdims=True), 1e-100)
+        move = np.linalg.solve(curvature, weighted.sum(axis=2, keepdims=True))
         change = (relative @ move)[..., 0]
         prices = probability[undecided] * (1 - change) / wealth
         mispricing = np.abs(prices[:, None, :] @ excess[undecided]).sum(axis=(1, 2))

@@ -1,0 +1,209 @@
+"""Giving matched children the shape of their candidates, at no cost in mean or covariance.
+
+Scale each child by the root of its probability. A rotation of the children among themselves that
+fixes the vector of those roots then changes neither moment, so shape is sought among such rotations.
+One child of each node may be `held` where it is; -1 holds none.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from scentree._arrays import Bools, Floats, Ints
+from scentree.growth.targets import Targets
+
+_MOST_CANDIDATES = 2048
+_STEP = 2.0  # of Mak and Joseph's step, which is cautious
+_NEWTON_STEPS = 40
+MOMENT_TOLERANCE = 1e-7
+
+
+def support_points(
+    children: Floats,
+    probability: Floats,
+    held: Ints,
+    candidates: Floats,
+    targets: Targets,
+    rounds: int,
+) -> Floats:
+    """Children with the same mean and covariance, closer to the candidates in energy distance.
+
+    Each round takes the update of Mak and Joseph's support points, and turns the children towards
+    it. That distance sums the squared gaps between distribution functions over all directions, so
+    it serves the shortfall of any portfolio below any target.
+    """
+    stride = -(-candidates.shape[1] // max(_MOST_CANDIDATES, 8 * children.shape[1]))
+    cloud = np.ascontiguousarray(targets.scaled(candidates[:, ::stride]).mT, dtype=np.float32)
+    points = targets.scaled(children)
+    _descend(points, np.ascontiguousarray(probability), held, cloud, rounds)
+    return targets.unscaled(points)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _descend(
+    points: Floats, probability: Floats, held: Ints, cloud: NDArray[np.float32], rounds: int
+) -> None:
+    nodes, count, size = points.shape
+    goal, mirror = np.empty((count, size)), np.empty(count)
+    work = np.empty(cloud.shape[2], np.float32)
+    for node in range(nodes):
+        x, p, still = points[node], probability[node], held[node]
+        # Reflected in `mirror`, row `pivot` holds the free children's mean, and the rest may turn.
+        pivot = 1 if still == 0 else 0
+        free = 1 - p[still] if still >= 0 else 1.0
+        for i in range(count):
+            mirror[i] = 0.0 if i == still else np.sqrt(p[i] / free)
+        length = np.sqrt(1 + mirror[pivot])
+        mirror[pivot] += 1
+        for i in range(count):
+            mirror[i] /= length
+        for _ in range(rounds):
+            _energy_step(x, p, cloud[node], work, goal)
+            _reflect(x, mirror, p, False)
+            _reflect(goal, mirror, p, False)
+            _turn(x, goal, pivot, still)
+            _reflect(x, mirror, p, True)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _energy_step(
+    x: Floats, p: Floats, cloud: NDArray[np.float32], work: NDArray[np.float32], goal: Floats
+) -> None:
+    """Fill `goal` with `x` moved down the energy distance to `cloud`, (variables, candidates)."""
+    count, size = x.shape
+    candidates = len(work)
+    stiffness = 0.0
+    for i in range(count):
+        for n in range(candidates):
+            work[n] = 1e-4
+        for k in range(size):
+            here = np.float32(x[i, k])
+            for n in range(candidates):
+                work[n] += (cloud[k, n] - here) * (cloud[k, n] - here)
+        total = np.float32(0)
+        for n in range(candidates):
+            work[n] = np.float32(1) / np.sqrt(work[n])
+            total += work[n]
+        for k in range(size):
+            pull = np.float32(0)
+            for n in range(candidates):
+                pull += work[n] * cloud[k, n]
+            goal[i, k] = (pull - total * x[i, k]) / candidates
+        stiffness += p[i] * total / candidates
+    for i in range(count):
+        for j in range(i):
+            square = 1e-4
+            for k in range(size):
+                square += (x[i, k] - x[j, k]) * (x[i, k] - x[j, k])
+            push = 1 / np.sqrt(square)
+            for k in range(size):
+                apart = push * (x[i, k] - x[j, k])
+                goal[i, k] += p[j] * apart
+                goal[j, k] -= p[i] * apart
+    for i in range(count):
+        for k in range(size):
+            goal[i, k] = x[i, k] + _STEP / stiffness * goal[i, k]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _reflect(x: Floats, mirror: Floats, p: Floats, back: bool) -> None:
+    """Scale rows by the root of `p` and reflect them; `back` undoes that."""
+    count, size = x.shape
+    along = np.zeros(size)
+    for i in range(count):
+        before = 1.0 if back else np.sqrt(p[i])
+        for k in range(size):
+            x[i, k] *= before
+            along[k] += mirror[i] * x[i, k]
+    for i in range(count):
+        after = 1 / np.sqrt(p[i]) if back else 1.0
+        for k in range(size):
+            x[i, k] = (x[i, k] - mirror[i] * along[k]) * after
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _turn(x: Floats, goal: Floats, pivot: int, still: int) -> None:
+    """Rotate each pair of rows, but for the two named, as near as it will go to `goal`."""
+    count, size = x.shape
+    for i in range(pivot + 1, count):
+        for j in range(pivot + 1, i):
+            if i == still or j == still:
+                continue
+            cosine = sine = 0.0
+            for k in range(size):
+                cosine += x[i, k] * goal[i, k] + x[j, k] * goal[j, k]
+                sine += x[j, k] * goal[i, k] - x[i, k] * goal[j, k]
+            length = np.sqrt(cosine * cosine + sine * sine)
+            if length > 1e-100:
+                cosine, sine = cosine / length, sine / length
+                for k in range(size):
+                    one, other = x[i, k], x[j, k]
+                    x[i, k], x[j, k] = cosine * one + sine * other, cosine * other - sine * one
+
+
+def higher_moments(values: Floats, probability: Floats | None, targets: Targets) -> Floats:
+    """(nodes, 2, kept) skewness and kurtosis of the kept variables; 0 for a riskless one."""
+    standard = targets.standardised(values)[..., targets.kept]
+    square = standard * standard
+    weights = 1 / values.shape[1] if probability is None else probability[..., None]
+    return np.stack([(weights * square * power).sum(axis=1) for power in (standard, square)], 1)
+
+
+def with_higher_moments(
+    children: Floats, probability: Floats, held: Ints, wanted: Floats, targets: Targets
+) -> Floats:
+    """Children that also have the `wanted` skewness and kurtosis (Høyland, Kaut and Wallace).
+
+    Where they are too few for both they get the skewness alone, and failing that stay as they are.
+    """
+    children, left = children.copy(), np.arange(len(children))
+    for orders in (2, 1):
+        if not (len(left) and len(targets.kept)):
+            break
+        found, solved = _solved(
+            children[left], probability[left], held[left], wanted[left, :orders], targets[left]
+        )
+        solved &= targets[left].within(found)
+        children[left[solved]] = found[solved]
+        left = left[~solved]
+    return children
+
+
+def _solved(
+    children: Floats, probability: Floats, held: Ints, wanted: Floats, targets: Targets
+) -> tuple[Floats, Bools]:
+    """Levenberg and Marquardt's method over the rotations, and the nodes at which it converged."""
+    nodes, count, _ = children.shape
+    orders, identity = wanted.shape[1], np.eye(count)
+    root, moves = np.sqrt(probability)[..., None], np.arange(count) != held[:, None]
+    fixed = root * moves[..., None]
+    free = identity * moves[..., None] - fixed @ fixed.mT / (fixed.mT @ fixed)
+
+    def misses(values: Floats, rows: Ints) -> Floats:
+        found = higher_moments(values, probability[rows], targets[rows])[:, :orders]
+        return (wanted[rows] - found).reshape(len(rows), -1)
+
+    rows, damping = np.arange(nodes), np.full(nodes, 0.1)
+    miss = misses(children, rows)
+    for _ in range(_NEWTON_STEPS):
+        rows = np.flatnonzero((np.abs(miss).max(axis=1) > MOMENT_TOLERANCE / 10) & (damping < 1e4))
+        if not len(rows):
+            break
+        standard = targets[rows].standardised(children[rows])[..., targets.kept]
+        slopes = np.concatenate([3 * standard**2, 4 * standard**3][:orders], axis=2)
+        slope = free[rows] @ (root[rows] * slopes)
+        spread = free[rows] @ (root[rows] * np.tile(standard, orders))
+        cross = slope.mT @ spread
+        gram = (slope.mT @ slope) * (spread.mT @ spread) - cross * cross.mT
+        gram += damping[rows, None, None] * np.eye(miss.shape[1])
+        half = (slope * np.linalg.solve(gram, miss[rows, :, None]).mT) @ spread.mT / 2
+        half = half - half.mT
+        turned = (
+            np.linalg.solve(identity - half, (identity + half) @ (root[rows] * children[rows]))
+            / root[rows]
+        )
+        after = misses(turned, rows)
+        better = (after**2).sum(axis=1) < (miss[rows] ** 2).sum(axis=1)
+        children[rows[better]], miss[rows[better]] = turned[better], after[better]
+        damping[rows] = np.maximum(damping[rows] * np.where(better, 0.25, 8), 1e-9)
+    return children, np.abs(miss).max(axis=1) <= MOMENT_TOLERANCE
