@@ -1,11 +1,14 @@
 """What the `[market]` sections of all models share."""
 
-from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from scentree._errors import InputError
+from pydantic import SerializeAsAny
+
+from scentree._errors import InputError, section
 from scentree._settings import File, Settings
+from scentree.markets.layers.constant import ConstantEconomy
+from scentree.markets.layers.contract import Links
 from scentree.markets.stored import StoredMarket, load_market, preset
 from scentree.study.history import Data
 
@@ -27,8 +30,8 @@ class MarketSection(_Stored):
     model: str | None = None
     data: Data | None = None
 
-    @abstractmethod
-    def build(self) -> StoredMarket: ...
+    def build(self) -> StoredMarket:
+        raise NotImplementedError
 
     def stored(self) -> StoredMarket:
         return stored_market({"preset": self.preset, "file": self.file})
@@ -38,9 +41,47 @@ class MarketSection(_Stored):
             raise InputError('is missing. Name the history to fit, such as "history.csv".', "data")
         return self.data
 
+    def given(self, keys: Iterable[str]) -> dict[str, Any]:
+        """Those of `keys` that have a value."""
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
     def refuse_unless_fitting(self, keys: Iterable[str]) -> None:
         """A key that would have no effect on a stored market is an error, not a silent no-op."""
         for key in keys:
             default = type(self).model_fields[key].get_default(call_default_factory=True)
             if self.model is None and getattr(self, key) != default:
                 raise InputError("only applies to a fit. Remove it, or give model and data.", key)
+
+
+# The roles that a model's section can play. Each is mixed in ahead of that section.
+
+
+class InConstantEconomy(ConstantEconomy, MarketSection):
+    """A market of assets alone, which may be given constant inflation and rates."""
+
+    def build(self) -> StoredMarket:
+        market = super().build()
+        economy = ConstantEconomy(**self.given(ConstantEconomy.model_fields))
+        if economy == ConstantEconomy():
+            return market
+        from scentree.markets.layers import Layered
+
+        return Layered(economy=economy, layer=market)
+
+
+class AsLayer(Links, MarketSection):
+    """A `[market.layer]`."""
+
+
+class UnderLayer(MarketSection):
+    """A cascade with a `[market.layer]`."""
+
+    layer: SerializeAsAny[AsLayer]
+
+    def build(self) -> StoredMarket:
+        from scentree.markets.layers import Layered
+
+        economy = super().build()
+        with section("layer"):
+            links = self.layer.given(Links.model_fields)
+            return Layered(economy=economy, layer=self.layer.build(), **links)

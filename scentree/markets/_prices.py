@@ -1,0 +1,165 @@
+"""A history of prices as returns at a market's step, for the markets of assets alone."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from scentree._arrays import Floats, Ints
+from scentree._errors import InputError, choices, warn
+from scentree._settings import Settings
+from scentree.data import read_history, step_of
+from scentree.data.reader import Source
+
+DAYS_A_YEAR = 260
+
+_STEPS = {"day": 1 / DAYS_A_YEAR, "week": 1 / 52, "month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
+
+
+def _in_years(step: Any) -> Any:
+    if isinstance(step, str):
+        if step not in _STEPS:
+            raise InputError(f'is "{step}", which is not a step. {choices(step, _STEPS)}', "")
+        return _STEPS[step]
+    if not isinstance(step, int | float):
+        return step
+    if not 1 / 366 <= step <= 1:
+        raise InputError(f'is {step:g}. Give a day to a year, in years or as "month".', "")
+    return next((usual for usual in _STEPS.values() if abs(step / usual - 1) < 0.005), step)
+
+
+Step = Annotated[float, BeforeValidator(_in_years)]
+"""A step in years, which may be given by its name."""
+
+Degrees = Annotated[float, Field(gt=2)]
+"""The degrees of freedom of Student innovations, whose variance is infinite at 2."""
+
+
+def step_name(step: float) -> str:
+    return next((f"a {name}" for name in _STEPS if _STEPS[name] == step), f"{step:.4g} years")
+
+
+class HistoryOptions(Settings):
+    """How a history is read.
+
+    Attributes:
+        assets: the columns to use; by default all.
+        values: what they hold: total-return prices, or simple returns as decimals.
+        step: of the market; by default the history's.
+    """
+
+    assets: tuple[str, ...] | None = Field(None, min_length=1)
+    values: Literal["prices", "returns"] = "prices"
+    step: Step | None = None
+
+
+class Prices:
+    """Positive prices on the dates that have every series."""
+
+    def __init__(self, source: Source, names: Sequence[str] | None, values: str = "prices") -> None:
+        table = read_history(source)
+        named = source if isinstance(source, pd.DataFrame) else table
+        self.name = str(named.attrs.get("source", "the history"))
+        for name in (name for name in names or () if name not in table):
+            raise InputError(f'{self.name} has no column "{name}". {choices(name, table.columns)}')
+        table = table if names is None else table[list(dict.fromkeys(names))]
+        if not len(table.columns):
+            raise InputError(f"{self.name} has only dates. Add a column for each asset.")
+        self.names = tuple(str(name) for name in table.columns)
+        self._check_values(table, values)
+        complete = self._complete(table, values)
+        self.require(len(complete) - 1, 2)
+        self.step = step_of(complete.index)
+        self.dates = pd.DatetimeIndex(complete.index)
+        self.levels: Floats = complete.to_numpy(dtype=float)
+        if values == "returns":
+            self.dates = self.dates.insert(0, self.dates[0] - (self.dates[1] - self.dates[0]))
+            self.levels = np.cumprod(np.pad(self.levels, ((1, 0), (0, 0))) + 1, axis=0, dtype=float)
+
+    def _check_values(self, table: pd.DataFrame, values: str) -> None:
+        least, advice = 0, 'Give positive prices, or set values = "returns".'
+        if values == "returns":
+            least, advice = -1, "Give simple returns as decimals: -0.05 for a fall of 5%."
+        for row, column in np.argwhere(table.to_numpy() <= least)[:1]:
+            raise InputError(
+                f"{self.name}: {table.columns[column]} is {table.iloc[row, column]:g} on "
+                f"{table.index[row]:%Y-%m-%d}. {advice}"
+            )
+        typical = table.abs().median()
+        for name in typical.index[typical > 0.5][: int(values == "returns")]:
+            raise InputError(f"{self.name}: {name} is typically {typical[name]:.3g}. {advice}")
+
+    def _complete(self, table: pd.DataFrame, values: str) -> pd.DataFrame:
+        table = table.dropna(how="all")
+        complete = table.dropna()
+        if len(complete) == len(table):
+            return complete
+        missing = table.isna().sum()
+        if len(complete) < 3:
+            raise InputError(
+                f"{self.name} has {len(complete)} dates with every series; {missing.idxmax()} "
+                "lacks the most. Choose other columns with assets = [...]."
+            )
+        first, last = complete.index[0], complete.index[-1]
+        gaps = len(table.loc[first:last]) - len(complete)
+        spanned = f" Returns span the {gaps:,} gaps inside." if gaps and values == "prices" else ""
+        warn(
+            f"{self.name}: {len(table) - len(complete):,} of {len(table):,} dates lack a series "
+            f"({missing.idxmax()} most often) and are left out, which leaves {first:%Y-%m-%d} to "
+            f"{last:%Y-%m-%d}.{spanned}"
+        )
+        return complete
+
+    def require(self, returns: int, least: int, purpose: str = "a fit") -> None:
+        if returns < least:
+            raise InputError(
+                f"{self.name} is too short a history: it has {max(returns, 0)} returns, and "
+                f"{purpose} needs at least {least}. Give a longer one."
+            )
+
+    def returns(self, step: float) -> Floats:
+        """(periods, series) simple returns over whole steps, counted back from the last date."""
+        return self._between(self._rows(step, len(self.dates) - 1, -1)[::-1])
+
+    def since(self, as_of: str | None, step: float) -> tuple[Floats, str]:
+        """The returns over whole steps after a date, or all without one, and the date reached."""
+        if step < self.step * 0.95:
+            raise InputError(
+                f"{self.name} has steps of {step_name(self.step)}, but the market's are "
+                f"{step_name(step)}. Give a history at least as frequent."
+            )
+        if as_of is None:
+            return self.returns(step), self.last
+        if pd.Timestamp(as_of) not in self.dates:
+            raise InputError(
+                f"{self.name} runs from {self.dates[0]:%Y-%m-%d} to {self.last} without {as_of}, "
+                "where the market stands. Give a history that includes that date."
+            )
+        rows = self._rows(step, int(self.dates.searchsorted(pd.Timestamp(as_of))), 1)
+        return self._between(rows), f"{self.dates[rows[-1]]:%Y-%m-%d}"
+
+    @property
+    def last(self) -> str:
+        return f"{self.dates[-1]:%Y-%m-%d}"
+
+    @property
+    def period(self) -> str:
+        """For a market's `source`."""
+        name = self.name.replace("\\", "/").rpartition("/")[2]
+        return f"{name}, {self.dates[0]:%Y-%m-%d} to {self.last}"
+
+    def _rows(self, step: float, origin: int, direction: int) -> Ints:
+        """The rows nearest to each whole number of steps from one of them."""
+        if step < self.step * 1.05:
+            return np.arange(origin, len(self.dates) if direction > 0 else -1, direction)
+        days = np.asarray((self.dates - self.dates[origin]) / pd.Timedelta(days=1)) * direction
+        span = 7.0 if step == _STEPS["week"] else 365.25 * step
+        wanted = np.arange(0, days.max() + 365.25 * self.step / 2, span)
+        rows = pd.Index(days).get_indexer(pd.Index(wanted), method="nearest")
+        return np.asarray(pd.unique(rows), dtype=np.int64)
+
+    def _between(self, rows: Ints) -> Floats:
+        returns: Floats = self.levels[rows[1:]] / self.levels[rows[:-1]] - 1
+        return returns

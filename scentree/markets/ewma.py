@@ -1,0 +1,206 @@
+"""Exponentially weighted lognormal scenarios, straight from a history of returns.
+
+The method is RiskMetrics': a scenario is a random combination of the past returns, so that no
+covariance matrix is formed and there may be more assets than observations.
+"""
+
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from scentree._arrays import Floats
+from scentree._errors import InputError
+from scentree._limits import VALUES
+from scentree._settings import Array, Settings
+from scentree._work import batches, generator, in_threads
+from scentree.data.reader import Source
+from scentree.markets._prices import HistoryOptions, Prices, Step, step_name
+from scentree.markets.layers import Layer
+from scentree.markets.noise import Noise
+from scentree.markets.protocol import Move, State
+from scentree.markets.stored import StoredMarket
+
+_NEGLIGIBLE = 1e-17  # a weight that changes no digit of a variance
+
+
+class Weighting(Settings):
+    """How the past counts.
+
+    Attributes:
+        decay: each observation's weight over the next one's; 1 weighs all alike.
+        mean: of the log returns: that of the whole sample, the weighted one, or zero. The method
+            as published takes the weighted one, which is too noisy for more than a few days.
+    """
+
+    decay: float = Field(0.97, ge=0, le=1)
+    mean: Literal["weighted", "sample", "zero"] = "sample"
+
+
+class EwmaOptions(Weighting, HistoryOptions):
+    """The arguments of `Ewma.fit`, which a study's `[market]` shares."""
+
+
+class Ewma(Weighting, StoredMarket, Layer):
+    """Lognormal returns with the history's exponentially weighted covariance.
+
+    Mean and covariance stay as they are today along a path. Make one with `Ewma.fit`.
+
+    Attributes:
+        log_returns: (observations, assets), oldest first.
+        interval: the years between observations.
+        as_of: the date of the last.
+    """
+
+    model: Literal["ewma"] = "ewma"
+    names: tuple[str, ...] = Field(min_length=1)
+    step: Step
+    interval: Step
+    log_returns: Array
+    as_of: str | None = None
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if self.log_returns.shape[1:] != (len(self.names),) or not len(self.log_returns):
+            raise InputError(f"should have rows of {len(self.names)} numbers.", "log_returns")
+        if len(set(self.names)) < len(self.names):
+            raise InputError("has one name twice. Rename an asset.", "names")
+        return self
+
+    @classmethod
+    def fit(cls, history: Source, **options: Any) -> "Ewma":
+        """From a table or file of dated prices.
+
+        The options are `decay`, `mean`, `assets`, `values` and `step`, as in a study.
+        """
+        given = EwmaOptions(**options)
+        prices = Prices(history, given.assets, given.values)
+        return cls(
+            source=f"Exponentially weighted returns of {prices.period}.",
+            names=prices.names,
+            step=given.step or prices.step,
+            interval=prices.step,
+            log_returns=np.log1p(prices.returns(prices.step)),
+            as_of=prices.last,
+            decay=given.decay,
+            mean=given.mean,
+        )
+
+    def update(self, history: Source, *, values: Literal["prices", "returns"] = "prices") -> Self:
+        """The same market with the returns after `as_of` added."""
+        returns, as_of = Prices(history, self.names, values).since(self.as_of, self.interval)
+        return self.replace(
+            log_returns=np.vstack([self.log_returns, np.log1p(returns)]), as_of=as_of
+        )
+
+    def scenarios(self, count: int, years: float, *, seed: int = 0) -> Floats:
+        """(count, assets) simple returns over any horizon, a whole number of steps or not."""
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(
+                f"is {count!r}, but it should be a whole number of 1 or more.", "count"
+            )
+        if not 0 < years < np.inf:
+            raise InputError(f"is {years:g}, but it should be a positive number of years.", "years")
+        VALUES.check(count * len(self.names), f"{count:,} scenarios have", 8)
+        loadings, returns = self._loadings, np.empty((count, len(self.names)))
+
+        def fill(rows: slice) -> None:
+            shape = (rows.stop - rows.start, len(loadings))
+            draws = generator(seed, rows.start).standard_normal(shape)
+            self._returns(draws, years, out=returns[rows])
+
+        for _ in in_threads(fill, batches(count, 1024)):
+            pass
+        return returns
+
+    @property
+    def weights(self) -> Floats:
+        """(observations,) oldest first, summing to 1."""
+        weights: Floats = self.decay ** np.arange(len(self.log_returns) - 1.0, -1, -1)
+        return weights / np.sum(weights)
+
+    @cached_property
+    def volatility(self) -> Floats:
+        """(assets,) of a year's log return."""
+        volatility: Floats = np.linalg.norm(self._loadings, axis=0)
+        return volatility
+
+    def expected_returns(self) -> Floats:
+        return np.expm1((self._drift + self.volatility**2 / 2) * self.step) / self.step
+
+    def summary(self) -> str:
+        columns = {
+            "mean log return": self._drift,
+            "its standard error": self._drift_error,
+            "volatility": self.volatility,
+        }
+        table = 100 * pd.DataFrame(columns, index=list(self.names))
+        return (
+            f"EWMA, in steps of {step_name(self.step)}. {self.source}\n\n"
+            f"Decay {self.decay:g}: the {len(self.log_returns):,} returns count as "
+            f"{1 / np.square(self.weights).sum():,.0f} of equal weight. Mean: {self.mean}.\n\n"
+            f"In % a year\n{table.to_string(float_format='{:z.2f}'.format, max_rows=80)}"
+        )
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return self.names
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return ()
+
+    def start(self) -> State:
+        return {"nothing": np.zeros((1, 0))}
+
+    def observe(self, state: State) -> Floats:
+        return state["nothing"]
+
+    def advance(self, state: State, steps: int, every: int, noise: Noise) -> Move:
+        """Log returns are independent and normal, so a period takes one draw however long."""
+        draws = noise.normal(steps // every, len(self._loadings))
+        returns = np.empty((*draws.shape[:2], len(self.names)))
+        flat = draws.reshape(-1, draws.shape[2])
+        self._returns(flat, every * self.step, out=returns.reshape(len(flat), -1))
+        return Move(returns, returns[..., :0], state)
+
+    def reconcile(self, move: Move, steps: int, returns: Floats, factors: Floats) -> State:
+        return move.state
+
+    def _returns(self, draws: Floats, years: float, out: Floats) -> None:
+        draws *= np.sqrt(years)
+        np.matmul(draws, self._loadings, out=out)
+        out += self._drift * years
+        np.expm1(out, out=out)
+
+    @cached_property
+    def _mean_weights(self) -> Floats:
+        count = len(self.log_returns)
+        alike = np.full(count, 1 / count)
+        return {"weighted": self.weights, "sample": alike, "zero": 0 * alike}[self.mean]
+
+    @cached_property
+    def _drift(self) -> Floats:
+        drift: Floats = self._mean_weights @ self.log_returns / self.interval
+        return drift
+
+    @property
+    def _drift_error(self) -> Floats:
+        return self.volatility * float(np.sqrt(np.square(self._mean_weights).sum() / self.interval))
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        """(draws, assets): normal draws times these have a year's covariance."""
+        weights = self.weights
+        counted = weights > _NEGLIGIBLE * weights[-1]
+        loadings: Floats = self.log_returns[counted] - weights @ self.log_returns
+        loadings *= np.sqrt(weights[counted, None] / self.interval)
+        if len(loadings) <= len(self.names):
+            return loadings
+        # Rotating the observations leaves the law alone, and needs only a draw for each asset.
+        # Taken in order of name, the assets get the same draws however they are listed.
+        order = np.argsort(self.names)
+        root = np.asarray(np.linalg.qr(loadings[:, order], mode="r"))
+        return np.ascontiguousarray(root[:, np.argsort(order)])
