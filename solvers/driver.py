@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,11 @@ Backend = Callable[[LinearForm, float | None], Answer]
 
 _BACKENDS: dict[str, Backend] = {"clarabel": run_clarabel, "highs": run_highs}
 _SMALL = 2000  # rows; below this simplex is as quick, and its answer is a vertex
+_UNBOUNDED = (
+    "The objective has no maximum: some decision earns more than it costs, without end. Make a "
+    "reward smaller than the penalty or cost that it trades against, limit contributions, "
+    "borrowing and short sales, and check the tree for arbitrage."
+)
 
 
 def solve(
@@ -80,32 +85,43 @@ def optimum(
     if not len(form.gain):
         raise InputError("The program has no variables. Add some before solving it.")
     scaled = Scaled(form)
-    stops = []
-    for name in _candidates(solver, form):
+    stops = {}
+    for name, backend in _attempts(solver, form):
         with progress(f"Solving with {name}"):
-            answer = scaled.checked(_backend(name)(scaled.form, seconds))
+            answer = scaled.checked(backend(scaled.form, seconds))
         if answer.status == "optimal":
             return name, answer
-        if "infeasible" in answer.status or "unbounded" in answer.status:
-            _explain(scaled.form, limits, partial(_feasible, _backend(name), seconds))
-        stops.append(f"{name} stopped: {answer.status}")
+        stops[name] = f"{name} stopped: {answer.status}"
         if answer.status == "out of time":
-            raise SolveError(f"{stops[-1]}. Raise the time limit, or use a smaller tree.")
+            raise SolveError(f"{stops[name]}. Raise the time limit, or use a smaller tree.")
+        if "infeasible" in answer.status or "unbounded" in answer.status:
+            feasible = partial(_feasible, _backend(name), seconds, scaled.form)
+            with progress("Finding out why there is no solution"):
+                if not feasible([]):
+                    raise SolveError(_conflict(limits, feasible), "infeasible")
+            if "unbounded" in answer.status:
+                raise SolveError(_UNBOUNDED, "unbounded")
     raise SolveError(
-        f"No optimum was found; {'; '.join(stops)}. Look for penalties or amounts that differ by "
-        "many orders of magnitude, and for extreme returns in the tree."
+        f"No optimum was found; {'; '.join(stops.values())}. Look for penalties or amounts that "
+        "differ by many orders of magnitude, and for extreme returns in the tree."
     )
 
 
-def _candidates(solver: str, form: LinearForm) -> list[str]:
+def _attempts(solver: str, form: LinearForm) -> list[tuple[str, Backend]]:
+    """The quickest way first. Every answer is checked, so a poor one only costs its time."""
+    clarabel: list[tuple[str, Backend]] = [
+        ("clarabel", partial(_backend("clarabel"), refine=False)),
+        ("clarabel", _backend("clarabel")),
+    ]
     if solver != "auto":
-        return [solver]
+        return clarabel if solver == "clarabel" else [(solver, _backend(solver))]
+    highs = [("highs", _backend("highs"))]
     if form.whole is not None:
-        return ["highs"]
-    return ["highs", "clarabel"] if form.matrix.shape[0] < _SMALL else ["clarabel", "highs"]
+        return highs
+    return highs + clarabel if form.matrix.shape[0] < _SMALL else clarabel + highs
 
 
-def _backend(name: str) -> Backend:
+def _backend(name: str) -> Callable[..., Answer]:
     if name in _BACKENDS:
         return _BACKENDS[name]
     from scentree.solvers.pyomo_backend import run_pyomo
@@ -129,29 +145,19 @@ def _feasible(
     return "infeasible" not in backend(relaxed, seconds).status
 
 
-def _explain(
-    form: LinearForm, limits: Mapping[str, Ints], feasible: Callable[[LinearForm, list[Ints]], bool]
-) -> NoReturn:
-    """Say why there is no optimum. Limits are dropped in turn while the rest still conflict."""
-    with progress("Finding out why there is no solution"):
-        if feasible(form, []):
-            raise SolveError(
-                "The objective has no maximum: some decision earns more than it costs, without "
-                "end. Make a reward smaller than the penalty or cost that it trades against, limit "
-                "contributions, borrowing and short sales, and check the tree for arbitrage.",
-                "unbounded",
-            )
-        dropped: list[Ints] = []
-        conflict = []
-        for name, rows in limits.items():
-            if feasible(form, [*dropped, rows]):
-                conflict.append(name)
-            else:
-                dropped.append(rows)
+def _conflict(limits: Mapping[str, Ints], feasible: Callable[[list[Ints]], bool]) -> str:
+    """Name the limits that cannot hold together: each is dropped if the rest still conflict."""
+    dropped: list[Ints] = []
+    conflict = []
+    for name, rows in limits.items():
+        if feasible([*dropped, rows]):
+            conflict.append(name)
+        else:
+            dropped.append(rows)
     if not conflict:
         reason = "even without its limits, some payment or bound cannot be met. Check the amounts"
     elif len(conflict) == 1:
         reason = f"{conflict[0]} cannot be met in every scenario. Relax it"
     else:
         reason = f"{', '.join(conflict[:-1])} and {conflict[-1]} conflict. Relax one of them"
-    raise SolveError(f"The problem is infeasible: {reason}.", "infeasible")
+    return f"The problem is infeasible: {reason}."

@@ -105,10 +105,12 @@ def check_cascade(equations: Sequence[Equation]) -> None:
 def default_equations(columns: Sequence[str]) -> list[Equation]:
     """The economy, a money market, and an equation for each asset that suits its name."""
     cash, carry = {"short_rate[-1]": 1.0}, "long_rate[-1]"
+    # The gap enters with a lag: its present shock is correlated with the rates' own, which would
+    # bias OLS. Inflation's is not, and without it rates follow inflation far less than they have.
     slopes = {
         "output_gap": ("output_gap[-1]", "output_gap[-2]"),
         "inflation": ("inflation[-1]", "inflation[-2]", "inflation[-3]", "output_gap[-1]"),
-        "short_rate": ("short_rate[-1]", "inflation", "output_gap"),
+        "short_rate": ("short_rate[-1]", "inflation", "output_gap[-1]"),
         "long_rate": (carry, "short_rate[-1]", "inflation"),
     }
     equations = [

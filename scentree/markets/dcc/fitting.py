@@ -11,6 +11,7 @@ from scipy import linalg, optimize, special
 from scentree._arrays import Floats, Ints
 from scentree._errors import FitError, InputError, warn
 from scentree.markets.dcc import kernels
+from scentree.markets.dcc.kernels import Dynamics
 from scentree.markets.dcc.process import (
     Dcc,
     intercept,
@@ -134,7 +135,7 @@ class _Likelihood:
         else:
             self.joint_falls = normal_joint_falls(self.correlation)
 
-    def __call__(self, dynamics: Floats, degrees: float | None, q: Floats) -> float:
+    def __call__(self, dynamics: Dynamics, degrees: float | None, q: Floats) -> float:
         constant = intercept(self.correlation, self.joint_falls, dynamics)
         volume, length = kernels.correlate(self.standard, self.seen, q, constant, dynamics)
         if degrees is None:
@@ -144,7 +145,9 @@ class _Likelihood:
         scaling -= self.seen / 2 * np.log(np.pi * (degrees - 2))
         return float((scaling - volume / 2 - half * np.log1p(length / (degrees - 2))).sum())
 
-    def maximise(self, kind: Correlation, innovations: Innovations) -> tuple[Floats, float | None]:
+    def maximise(
+        self, kind: Correlation, innovations: Innovations
+    ) -> tuple[Dynamics, float | None]:
         """The best (news, asymmetry, memory) and degrees of freedom.
 
         The search runs over a box on which Q stays positive definite: the logs of news and
@@ -155,13 +158,13 @@ class _Likelihood:
         free = np.array([moving, moving, kind == "asymmetric", innovations == "student"])
         bounds = np.array([(-12, -0.01), (-7, 0), (0, 1), (0.002, 0.45)])[free]
 
-        def parameters(point: Floats) -> tuple[Floats, float | None]:
+        def parameters(point: Floats) -> tuple[Dynamics, float | None]:
             box = np.array([-np.inf, 0, 0, 0])
             box[free] = point
             shocks, split = np.exp(box[0]), box[2]
             memory = (1 - shocks) * (1 - np.exp(box[1]))
             degrees = float(1 / box[3]) if free[3] else None
-            return np.array([shocks * (1 - split), shocks * split / reach, memory]), degrees
+            return (shocks * (1 - split), shocks * split / reach, memory), degrees
 
         def loss(point: Floats) -> float:
             return -self(*parameters(point), self.correlation.copy())
@@ -187,7 +190,7 @@ class _Likelihood:
         dynamics, degrees = parameters(result.x)
         if moving and dynamics[0] + dynamics[1] < 1e-4:
             warn("The history shows no movement in correlations, so they are held constant.")
-            dynamics = np.zeros(3)
+            dynamics = (0.0, 0.0, 0.0)
         elif moving and result.x[1] <= bounds[1, 0]:
             warn("The DCC fit ends at the edge of stationarity: correlations hardly revert.")
         return dynamics, degrees

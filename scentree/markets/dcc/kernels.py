@@ -14,21 +14,23 @@ from scentree._arrays import Floats, Ints
 
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 
-
-@njit(cache=True, nogil=True, inline="always")
-def _next_variance(margins: Floats, i: int, variance: float, shock: float) -> float:
-    news = margins[i, 1] + margins[i, 2] * (shock < 0)
-    return float(margins[i, 0] + news * shock * shock + margins[i, 3] * variance)
+Dynamics = tuple[float, float, float]
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _next_q(q: Floats, intercept: Floats, dynamics: Floats, standard: Floats) -> None:
-    news, asymmetry, memory = dynamics[0], dynamics[1], dynamics[2]
-    for i in range(len(standard)):
-        either, fall = news * standard[i], asymmetry * min(standard[i], 0.0)
-        for j in range(i + 1):
-            shock = either * standard[j] + fall * min(standard[j], 0.0)
-            q[i, j] = intercept[i, j] + shock + memory * q[i, j]
+def _next_variance(
+    margin: tuple[float, float, float, float], variance: float, shock: float
+) -> float:
+    omega, alpha, gamma, beta = margin
+    return omega + alpha * shock * shock + gamma * min(shock, 0.0) * shock + beta * variance
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _next_q(q: float, intercept: float, dynamics: Dynamics, one: float, other: float) -> float:
+    """An entry of Q after the standardised shocks of its two series."""
+    news, asymmetry, memory = dynamics
+    falls = min(one, 0.0) * min(other, 0.0)
+    return intercept + news * one * other + asymmetry * falls + memory * q
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -45,29 +47,84 @@ def _cholesky(q: Floats, root: Floats) -> None:
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+def _cholesky_in_lanes(q: Floats, root: Floats) -> None:
+    """Of matrices that lie side by side in the last axis."""
+    size, _, lanes = q.shape
+    for j in range(size):
+        for i in range(j, size):
+            for lane in range(lanes):
+                root[i, j, lane] = q[i, j, lane]
+            for k in range(j):
+                for lane in range(lanes):
+                    root[i, j, lane] -= root[i, k, lane] * root[j, k, lane]
+        for lane in range(lanes):
+            root[j, j, lane] = math.sqrt(max(root[j, j, lane], 1e-14))
+        for i in range(j + 1, size):
+            for lane in range(lanes):
+                root[i, j, lane] /= root[j, j, lane]
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
 def simulate(
-    draws: Floats, variance: Floats, q: Floats, margins: Floats, intercept: Floats, dynamics: Floats
+    draws: Floats,
+    variance: Floats,
+    q: Floats,
+    margins: Floats,
+    intercept: Floats,
+    dynamics: Dynamics,
 ) -> None:
-    """Turn white `draws` (paths, steps, series) into shocks, and advance each path's state."""
+    """Turn white `draws` (paths, steps, series) into shocks, and advance each path's state.
+
+    Paths go side by side in lanes, so that each line of the algebra is one vector operation.
+    """
     paths, steps, size = draws.shape
-    root, standard = np.zeros((size, size)), np.empty(size)
-    moving = dynamics.sum() > 0
-    for path in range(paths):
-        own = q[path]
+    lanes = 64
+    own, root = np.zeros((size, size, lanes)), np.zeros((size, size, lanes))
+    white, standard, level = (
+        np.zeros((size, lanes)),
+        np.zeros((size, lanes)),
+        np.ones((size, lanes)),
+    )
+    moving = dynamics[0] + dynamics[1] + dynamics[2] > 0
+    for first in range(0, paths, lanes):
+        count = min(lanes, paths - first)
+        for lane in range(count):
+            for i in range(size):
+                level[i, lane] = variance[first + lane, i]
+                for j in range(i + 1):
+                    own[i, j, lane] = q[first + lane, i, j]
         for step in range(steps):
             if moving or step == 0:
-                _cholesky(own, root)
+                _cholesky_in_lanes(own, root)
+            for lane in range(count):
+                for i in range(size):
+                    white[i, lane] = draws[first + lane, step, i]
             for i in range(size):
-                total = 0.0
+                for lane in range(count):
+                    standard[i, lane] = 0.0
                 for j in range(i + 1):
-                    total += root[i, j] * draws[path, step, j]
-                standard[i] = total / math.sqrt(own[i, i])
+                    for lane in range(count):
+                        standard[i, lane] += root[i, j, lane] * white[j, lane]
             for i in range(size):
-                shock = math.sqrt(variance[path, i]) * standard[i]
-                draws[path, step, i] = shock
-                variance[path, i] = _next_variance(margins, i, variance[path, i], shock)
-            if moving:
-                _next_q(own, intercept, dynamics, standard)
+                margin = margins[i, 0], margins[i, 1], margins[i, 2], margins[i, 3]
+                for lane in range(count):
+                    standard[i, lane] /= math.sqrt(own[i, i, lane])
+                    white[i, lane] = math.sqrt(level[i, lane]) * standard[i, lane]
+                    level[i, lane] = _next_variance(margin, level[i, lane], white[i, lane])
+            for lane in range(count):
+                for i in range(size):
+                    draws[first + lane, step, i] = white[i, lane]
+            for i in range(size if moving else 0):
+                for j in range(i + 1):
+                    constant = intercept[i, j]
+                    for lane in range(count):
+                        one, other = standard[i, lane], standard[j, lane]
+                        own[i, j, lane] = _next_q(own[i, j, lane], constant, dynamics, one, other)
+        for lane in range(count):
+            for i in range(size):
+                variance[first + lane, i] = level[i, lane]
+                for j in range(i + 1):
+                    q[first + lane, i, j] = own[i, j, lane]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -78,13 +135,14 @@ def standardise(shocks: Floats, variance: Floats, margins: Floats) -> Floats:
         for i in range(len(variance)):
             standard[time, i] = shocks[time, i] / math.sqrt(variance[i])
             if not math.isnan(shocks[time, i]):
-                variance[i] = _next_variance(margins, i, variance[i], shocks[time, i])
+                margin = margins[i, 0], margins[i, 1], margins[i, 2], margins[i, 3]
+                variance[i] = _next_variance(margin, variance[i], shocks[time, i])
     return standard
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
 def correlate(
-    standard: Floats, seen: Ints, q: Floats, intercept: Floats, dynamics: Floats
+    standard: Floats, seen: Ints, q: Floats, intercept: Floats, dynamics: Dynamics
 ) -> tuple[Floats, Floats]:
     """The correlation's log determinant and the squared Mahalanobis length at each time.
 
@@ -111,9 +169,9 @@ def correlate(
             else:
                 filled[i] = expected / deviation[i]
         log_determinant[time] = 2 * math.log(volume)
-        _next_q(q, intercept, dynamics, filled)
-        for i in range(count, size):
-            for j in range(count, i + 1):
+        for i in range(size):
+            for j in range(i + 1):
+                q[i, j] = _next_q(q[i, j], intercept[i, j], dynamics, filled[i], filled[j])
                 for k in range(count, j + 1):
                     unknown = root[i, k] * root[j, k] / (deviation[i] * deviation[j])
                     q[i, j] += (dynamics[0] + dynamics[1] / 2) * unknown

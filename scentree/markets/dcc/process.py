@@ -109,8 +109,8 @@ class Dcc(Settings):
         return q / np.sqrt(np.outer(q.diagonal(), q.diagonal()))
 
     @property
-    def _dynamics(self) -> Floats:
-        return np.array([self.news, self.asymmetry, self.memory])
+    def _dynamics(self) -> kernels.Dynamics:
+        return self.news, self.asymmetry, self.memory
 
     @property
     def _intercept(self) -> Floats:
@@ -136,7 +136,7 @@ class Dcc(Settings):
         return self.replace(variance=variance, q=symmetric(q))
 
 
-def intercept(correlation: Floats, joint_falls: Floats, dynamics: Floats) -> Floats:
+def intercept(correlation: Floats, joint_falls: Floats, dynamics: kernels.Dynamics) -> Floats:
     constant: Floats = (1 - dynamics[0] - dynamics[2]) * correlation - dynamics[1] * joint_falls
     return constant
 
