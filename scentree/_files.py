@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import tempfile
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+# Text that has apostrophes before such a sign already gets one more, so that none is lost.
+_RUNS = re.compile(r"'*[-=+@\s]")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
 
 @contextmanager
 def staged_folder(folder: PathLike) -> Iterator[Path]:
@@ -31,8 +36,9 @@ def staged_folder(folder: PathLike) -> Iterator[Path]:
         yield scratch
         written = [path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file()]
         for name in written:
-            if (target / name).is_dir():
-                raise InputError(f"{target / name} is a folder. Give the output another name.")
+            if (target / name).exists() and not (target / name).is_file():
+                kind = "a folder" if (target / name).is_dir() else "not an ordinary file"
+                raise InputError(f"{target / name} is {kind}. Give the output another name.")
         with _uninterrupted():
             for name in written:
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
@@ -112,14 +118,36 @@ def check_format(path: PathLike, what: str, found: int, newest: int) -> None:
 
 
 def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
-    """Write the columns of `table`. Text that a spreadsheet would run gets an apostrophe."""
-    safe = table.rename(columns=_inert)
-    for name in safe.select_dtypes(exclude=["number", "bool", "datetime"]):
-        safe[name] = safe[name].map(_inert)
-    with staged_file(path) as scratch:
-        safe.to_csv(scratch, index=False, lineterminator="\n")
+    """Write the columns of `table`, with numbers that read back exactly.
+
+    Text that a spreadsheet would run gets an apostrophe, which `revived` takes off again.
+    """
+    batch = max(1, 200_000 // max(1, table.shape[1]))
+    with staged_file(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(map(_cell, table.columns)) + "\n")
+        for start in range(0, len(table), batch):
+            columns = [_cells(column) for _, column in table.iloc[start : start + batch].items()]
+            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
-def _inert(cell: Any) -> Any:
-    runs = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if runs else cell
+def _cells(column: "pd.Series[Any]") -> list[str]:
+    from pydantic_core import to_json
+
+    if column.dtype.kind in "iuf":
+        # The shortest digits that read back exactly, several times faster than `repr` finds them.
+        text = to_json(column.tolist(), fallback=lambda missing: None).decode()[1:-1]
+        return text.replace("NaN", "").replace("null", "").split(",")
+    values = (column.astype(str) if column.dtype.kind == "M" else column).tolist()
+    return ["" if gap else _cell(v) for v, gap in zip(values, column.isna().tolist(), strict=True)]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, int | float):
+        return str(value)
+    text = f"'{value}" if _RUNS.match(str(value)) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def revived(cell: str) -> str:
+    """Text as it was before `write_csv` made it safe for a spreadsheet."""
+    return cell[1:] if cell.startswith("'") and _RUNS.match(cell) else cell

@@ -1,5 +1,6 @@
 """Users' files as clean tables."""
 
 from scentree.data.reader import read_history, read_table, step_of
+from scentree.data.reading import ReadOptions
 
-__all__ = ["read_history", "read_table", "step_of"]
+__all__ = ["ReadOptions", "read_history", "read_table", "step_of"]

@@ -1,4 +1,4 @@
-"""Plain CSV files and pandas objects as tables and dated histories."""
+"""Any file or pandas object as a table, or as a dated history."""
 
 from collections.abc import Sequence
 
@@ -6,58 +6,95 @@ import numpy as np
 import pandas as pd
 
 from scentree._errors import InputError
-from scentree._files import PathLike
+from scentree.data.cells import Cells, Source, load
+from scentree.data.dated import read_dated
+from scentree.data.frequency import step_of
+from scentree.data.reading import ReadOptions, listed, matching, quoted
 
-Source = PathLike | pd.DataFrame
+__all__ = ["Source", "read_history", "read_table", "step_of"]
 
 
 def read_table(
-    source: Source, *, columns: Sequence[str] = (), text: Sequence[str] = ()
+    source: Source,
+    *,
+    columns: Sequence[str] = (),
+    text: Sequence[str] = (),
+    keep_text: bool = False,
+    options: ReadOptions | None = None,
 ) -> pd.DataFrame:
     """A table of numbers, NaN where missing, indexed by row number in the file.
 
-    `columns` must be present and come back spelt as given. Those in `text` are strings, "" where
-    missing. `attrs["source"]` names the file, for messages.
+    Args:
+        source: the path of a text, Excel or Parquet file, packed or not; or a frame.
+        columns: these must be present. They are matched whatever their case and spacing, and come
+            back spelt as given.
+        text: these, if present, are matched likewise and come back as strings, "" where empty.
+        keep_text: any further column that is mostly text comes back as strings too. Otherwise one
+            without any number is left out, with a warning.
+        options: what the file leaves open. Only if they are given does a message name one.
+
+    Returns:
+        A frame whose `attrs["source"]` names the file, for messages, and whose `attrs["percent"]`
+        lists the columns that had percent signs, and so are decimals already.
     """
-    name = "the table" if isinstance(source, pd.DataFrame) else str(source)
-    if isinstance(source, pd.DataFrame):
-        table = source.copy()
-    else:
-        try:
-            table = pd.read_csv(
-                source, dtype=dict.fromkeys(text, str), float_precision="round_trip"
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"{name} cannot be read as CSV: {error}") from None
-    table.index = pd.RangeIndex(2, len(table) + 2)
-    for column in columns:
-        if column not in table:
-            raise InputError(f'{name} has no column "{column}". Add it.')
-    for column in table.columns:
-        if column in text:
-            table[column] = table[column].fillna("").astype(str)
-            continue
-        numbers = pd.to_numeric(table[column], errors="coerce").astype(float)
-        for row in table.index[numbers.isna() & table[column].notna()][:1]:
-            raise InputError(f'{name}, row {row}, column "{column}" is not a number. Correct it.')
-        table[column] = numbers
-    table.attrs["source"] = name
+
+    def suits(sheet: Cells) -> bool:
+        has_numbers = any(sheet.share_of_numbers(name) > 0.5 for name in sheet.columns)
+        wanted = all(matching(name, sheet.columns) for name in columns)
+        return wanted and (bool(columns) or (has_numbers and len(sheet.columns) > 1))
+
+    cells = load(source, options, columns, text, suits)
+    _respell(cells, columns, text)
+    words = [name for name in cells.columns if name in text]
+    unwanted = []
+    for name in [name for name in cells.columns if name not in text and name not in columns]:
+        share = cells.share_of_numbers(name)
+        if keep_text and share < 0.5:
+            words.append(name)
+        elif share == 0:
+            unwanted.append(name)
+            sample = quoted(next(filter(None, cells.texts(name))))
+            cells.reading.doubt(f"holds text, such as {sample}, and is left out.", column=name)
+    names = [name for name in cells.columns if name not in unwanted]
+    values = cells.numbers([name for name in names if name not in words])
+    index = pd.Index(cells.rows, dtype=np.int64)
+    table = pd.DataFrame(
+        {
+            n: pd.Series(cells.texts(n), index, dtype=str) if n in words else values[n]
+            for n in names
+        },
+        index,
+    )
+    table.attrs = {"source": cells.reading.name, "percent": tuple(cells.percent)}
+    cells.reading.warn()
     return table
 
 
-def read_history(source: Source) -> pd.DataFrame:
-    """Numbers by date, oldest first, NaN where missing. The index is a `DatetimeIndex`."""
-    if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.PeriodIndex):
-        source = source.set_axis(source.index.to_timestamp(how="end").normalize())
-    if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex):
-        source = source.rename_axis("date").reset_index()
-    table = read_table(source, columns=["date"], text=["date"])
-    table.index = pd.DatetimeIndex(pd.to_datetime(table.pop("date"), format="ISO8601"))
-    return table.sort_index()
+def read_history(source: Source, *, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Numbers by date, oldest first, NaN where missing, from a table in wide or long form.
+
+    The index is a `DatetimeIndex` without repeats; a period such as 2020Q1 is dated by its last
+    day. `attrs["source"]` names the file, for messages.
+    """
+    dated = read_dated(source, options)
+    dated.reading.warn()
+    return dated.table
 
 
-def step_of(dates: pd.Index) -> float:
-    """Years between observations: 1/260 for business days, 1/52, 1/12, 1/4, 1/2 or 1."""
-    days = float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D")))
-    per_year = {1: 260, 7: 52, 30.4: 12, 91.3: 4, 182.6: 2, 365.25: 1}
-    return 1 / per_year[min(per_year, key=lambda usual: abs(np.log(days / usual)))]
+def _respell(cells: Cells, required: Sequence[str], optional: Sequence[str]) -> None:
+    """Give the columns that the caller names the caller's spelling."""
+    spelling: dict[str, str] = {}
+    asked = dict.fromkeys([*required, *optional])
+    for name in asked:
+        free = [n for n in cells.columns if n == name or (n not in asked and n not in spelling)]
+        found = matching(name, free)
+        if len(found) > 1:
+            raise cells.reading.error(f'{listed(found)} could each be "{name}". Keep one.')
+        if found:
+            spelling[found[0]] = name
+        elif name in required:
+            raise InputError(
+                f'{cells.reading.name} has no column "{name}", only {listed(cells.columns)}. Add '
+                "it, or rename one."
+            )
+    cells.columns = {spelling.get(name, name): column for name, column in cells.columns.items()}

@@ -1,0 +1,237 @@
+"""Where a table lies among titles, header rows, footers and further blocks."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scentree._arrays import Bools, Ints
+from scentree._files import revived
+from scentree.data.dates import is_date
+from scentree.data.numbers import MISSING, cell_text, is_number
+from scentree.data.reading import Reading, folded, listed, quoted
+
+HEAD = 100
+"""The header is looked for in this many rows."""
+
+DATE_NAME = re.compile(
+    r"(.*date|datetime|time(stamp|period)?|period.*|datum|dato|fecha|day|month|quarter|year|"
+    r"yyyy(mm(dd)?|q)?)"
+)
+
+_EMPTY, _TEXT, _VALUE = 0, 1, 2
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|in .*|.*[%$€£].*|units?:?|percent|pct|decimal|index|points|years?|"
+    r"usd|eur|gbp|chf|[ymd]+[-/.][-/.ymd]+"
+)
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
+_REMARK = re.compile(r"(?i)[*#©`]|(sources?|notes?|copyright)\b")
+
+Column = NDArray[Any]
+"""Floats, or else stripped strings."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """`names` has "" for a column without one. Data starts at position `start`."""
+
+    names: list[str]
+    start: int
+    holds_values: Bools
+
+
+def _kind(cell: str) -> int:
+    if cell.lower() in MISSING:
+        return _EMPTY
+    return _VALUE if is_number(cell) or is_date(cell) else _TEXT
+
+
+def count_values(rows: Sequence[Sequence[str]]) -> int:
+    return sum(_kind(cell) == _VALUE for row in rows for cell in row)
+
+
+def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str], reading: Reading) -> Header:
+    """The names of the columns, from the first rows of a file."""
+    width = max(map(len, head), default=0)
+    rows = [[*row, *[""] * (width - len(row))] for row in head]
+    kinds = np.array([[_kind(cell) for cell in row] for row in rows]).reshape(len(rows), width)
+    if not kinds.any():
+        raise reading.error("is empty. Give a table with a row of names and rows of data.")
+    keys = {folded(name) for name in wanted}
+    named = (at for at, row in enumerate(rows) if keys <= {folded(revived(cell)) for cell in row})
+    at = next(named, None) if keys else None
+    at = _likeliest_names(rows, kinds, reading) if at is None else at
+    holds_values = _value_columns(kinds[at + 1 :])
+    start = at + 1
+    while start < len(rows) and _is_heading(kinds[start], holds_values):
+        start += 1
+    if start == len(rows):
+        start = at + 1
+    top = at
+    while top and kinds[top - 1].any() and _VALUE not in kinds[top - 1]:
+        top -= 1
+    _report_skipped(rows, kinds, at, start, reading)
+    names = _told_apart(rows[at], rows[top:at], rows[at + 1 : start])
+    return Header([tidy_name(name) for name in names[: len(head[at])]], start, holds_values)
+
+
+def tidy_name(cell: str) -> str:
+    """A name on one line, with accents in their usual form."""
+    return re.sub(r"\s*[\r\n\xa0]\s*", " ", unicodedata.normalize("NFC", revived(cell)))
+
+
+def _value_columns(kinds: Ints) -> Bools:
+    """Which columns mostly hold numbers or dates, in the rows that have any."""
+    data = kinds[(kinds == _VALUE).any(axis=1)]
+    return np.asarray((data == _VALUE).sum(axis=0) >= np.maximum((data == _TEXT).sum(axis=0), 1))
+
+
+def _is_heading(kinds: Ints, holds_values: Bools) -> bool:
+    """Whether a row has words where the data has values, and no values of its own."""
+    return _VALUE not in kinds and _TEXT in kinds[: len(holds_values)][holds_values[: len(kinds)]]
+
+
+def _likeliest_names(rows: Sequence[Sequence[str]], kinds: Ints, reading: Reading) -> int:
+    holds_values = _value_columns(kinds)
+    filled = (kinds != _EMPTY).sum(axis=1)
+    if not holds_values.any():
+        return int(filled.argmax())
+    values = (kinds[:, holds_values] == _VALUE).sum(axis=1)
+    words = (kinds[:, holds_values] == _TEXT).sum(axis=1)
+    width = int(np.median(filled[values > 0]))
+    leading = kinds[np.arange(len(kinds)), (kinds != _EMPTY).argmax(axis=1)]
+    labelled_fact = (leading == _TEXT) & (filled == 2) & (width > 2)  # such as "Rows:, 120"
+    is_data = (values > words) & ~labelled_fact
+    first = int(is_data.argmax()) if is_data.any() else len(rows) - 1
+    # A title fills only the first cell, while a header may leave just that one empty.
+    wide = (2 * filled > width) | ((2 * filled == width) & (kinds[:, 0] == _EMPTY))
+
+    def merit(at: int) -> tuple[bool, int, int]:
+        names = {cell for cell in rows[at] if cell}
+        dated = any(DATE_NAME.fullmatch(folded(name)) for name in names)
+        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+        return bool(words[at] > values[at]), 2 * (len(names) + dated) - units, at
+
+    headings = [at for at in range(first + 1) if wide[at] and words[at]]
+    if headings:
+        return max(headings, key=merit)
+    # Names may be numbers, such as years, but not decimals or dates under no label.
+    at = int(wide.argmax())
+    cells = [cell for cell, kind in zip(rows[at], kinds[at], strict=True) if kind == _VALUE]
+    if kinds[at, 0] == _VALUE or not all(cell.isdigit() or is_date(cell) for cell in cells):
+        raise reading.error("has data, but no row of names comes before it. Add one.", at + 1)
+    if cells:
+        reading.doubt(f"{listed(cells, 3)} are read as the names of columns.", at + 1)
+    return at
+
+
+def _report_skipped(
+    rows: Sequence[Sequence[str]], kinds: Ints, at: int, start: int, reading: Reading
+) -> None:
+    reading.notes.append(f"The names of the columns are in row {at + 1}.")
+    if above := [row for row in range(at) if kinds[row].any()]:
+        text = f"Above them, {_span(above[0] + 1, above[-1] + 1)} left out"
+        reading.notes.append(f"{text}: {_shown(rows[above[0]])}.")
+    for row in [row for row in above if (kinds[row] == _VALUE).sum() > 1][:1]:
+        reading.doubt(f"has numbers, but is left out: the table starts in row {at + 1}.", row + 1)
+    for row in range(at + 1, start):
+        cells = [cell for cell in rows[row] if cell]
+        reading.notes.append(f"Row {row + 1} is part of the header: {_shown(cells)}.")
+        labelled = re.fullmatch("(?i)ticker|symbol|date", cells[0])
+        if not (labelled or any(map(_UNIT.fullmatch, cells))):
+            reading.doubt(f"has no numbers, so is left out: {_shown(cells)}.", row + 1)
+
+
+def _told_apart(
+    names: Sequence[str], above: Sequence[Sequence[str]], below: Sequence[Sequence[str]]
+) -> list[str]:
+    """Names that are empty or repeated, completed from the other rows of the header."""
+    result = list(names)
+    for others, is_above in [
+        *((row, False) for row in below),
+        *((row, True) for row in above[::-1]),
+    ]:
+        if is_above and not any(others[1:]):
+            break
+        counts, group = Counter(result), ""
+        for at, other in enumerate(others):
+            group = other or group  # a merged cell is stored in its first column only
+            if not result[at]:
+                result[at] = other
+            elif counts[result[at]] > 1:
+                pair = (group, result[at]) if is_above else (result[at], other)
+                result[at] = " ".join(pair).strip()
+    return result
+
+
+def is_filled(column: Column) -> Bools:
+    return np.asarray(column != "" if column.dtype == object else ~np.isnan(column))
+
+
+def data_rows(
+    columns: Sequence[Column], header: Header, text: Sequence[int], reading: Reading
+) -> Ints:
+    """The positions that hold data: not empty rows, a total, a footer or a second table.
+
+    The columns at the positions `text` hold labels, even if these look like numbers.
+    """
+    used = np.flatnonzero(np.logical_or.reduce([is_filled(column) for column in columns]))
+    offset = header.start + 1
+    after_blank = np.diff(used, prepend=used[:1]) > 1
+
+    def cells(at: int) -> list[str]:
+        return [cell_text(column[used[at]]) for column in columns]
+
+    def kinds(at: int) -> Ints:
+        return np.array([_kind(cell) for cell in cells(at)])
+
+    def starts_a_table(at: int) -> bool:
+        for row in map(kinds, range(at, min(at + 6, len(used)))):
+            if _VALUE in row:
+                break
+            if _is_heading(row[1:], header.holds_values[1:]):
+                return True
+        return False
+
+    end = next((int(at) for at in np.flatnonzero(after_blank) if starts_a_table(at)), len(used))
+    if any(_VALUE in kinds(at) for at in range(end, len(used))):
+        span = _span(used[end] + offset, used[-1] + offset)
+        reading.doubt(
+            f"{span} left out, as a second table: {_shown(cells(end))}. To read it, give it a "
+            "file of its own."
+        )
+        used = used[:end]
+    while header.holds_values.any() and end > 1 and _is_footer(cells(end - 1), text):
+        end -= 1
+    if end < len(used):
+        first = next(cell for cell in cells(end) if cell)
+        said = f"{_span(used[end] + offset, used[-1] + offset)} left out, as a footer"
+        if _REMARK.match(first) or (after_blank[end] and _VALUE not in kinds(end)):
+            reading.notes.append(f"At the end, {said}: {_shown(cells(end))}.")
+        else:
+            reading.doubt(f"{said}: {_shown(cells(end))}.")
+    if blank := int(after_blank[:end].sum()):
+        reading.notes.append(f"Empty rows are skipped in {blank} place(s).")
+    return used[:end]
+
+
+def _is_footer(cells: Sequence[str], text: Sequence[int]) -> bool:
+    """A total, a remark, or a row without any value."""
+    kinds = [_kind(cell) for cell in cells]
+    labels = [cell for at, cell in enumerate(cells) if cell and (at in text or kinds[at] == _TEXT)]
+    if len(labels) == 1 and _TOTAL.fullmatch(labels[0]):
+        return True
+    return _VALUE not in kinds or bool(re.match(r"(?i)(sources?|notes?):|copyright ", cells[0]))
+
+
+def _span(first: int, last: int) -> str:
+    return f"row {first} is" if first == last else f"rows {first} to {last} are"
+
+
+def _shown(cells: Sequence[str]) -> str:
+    return quoted(", ".join(cell for cell in cells if cell))
