@@ -37,9 +37,15 @@ class Dated:
 
 def read_dated(source: Source, options: ReadOptions | None, only: Sequence[str] = ()) -> Dated:
     """If a wide table has the columns `only`, what is in its other columns does not matter."""
-    options = options or ReadOptions()
-    marker = [options.date_column] if options.date_column else []
-    cells = load(source, options, marker, (), _is_history)
+    return dated_of(load_history(source, options), only)
+
+
+def load_history(source: Source, options: ReadOptions | None) -> Cells:
+    marker = [options.date_column] if options and options.date_column else []
+    return load(source, options, marker, (), has_dates)
+
+
+def dated_of(cells: Cells, only: Sequence[str] = ()) -> Dated:
     reading = cells.reading
     if not len(cells.rows):
         raise reading.error("has no rows of data. Give a history.")
@@ -68,8 +74,17 @@ def read_dated(source: Source, options: ReadOptions | None, only: Sequence[str] 
     return dated
 
 
-def _is_history(cells: Cells) -> bool:
+def has_dates(cells: Cells) -> bool:
     return len(cells.columns) > 1 and _date_column(cells) is not None
+
+
+def has_time_axis(cells: Cells) -> bool:
+    """Whether its dates make it a history, as years of birth or a life table's years do not."""
+    name = _date_column(cells) if has_dates(cells) else None
+    if name is None or re.search("birth|born|dob", folded(name)):
+        return False
+    by_age = any(matching(age, cells.columns) for age in ("age", "x"))
+    return not (folded(name) == "year" and by_age)
 
 
 def _share(cells: Cells, name: str, *, numeric: bool) -> float:

@@ -32,17 +32,17 @@ _PARTS = {
 _WRITTEN = {
     "year-month-day": ["{Y}[-/.]{M}[-/.]{D}{T}"],
     "day and month, then year": [r"{D}[-/.] ?{M}[-/.] ?{y}{T}"],
-    "days with the month's name": ["{D}{_}{N}{_}{y}{T}", "{N}{_}{D}[-/, ]+{y}{T}", "{Y}{_}{N}{_}{D}"],
+    "day, month name, year": ["{D}{_}{N}{_}{y}{T}", "{N}{_}{D}[-/, ]+{y}{T}", "{Y}{_}{N}{_}{D}"],
     "quarters": ["{Y}[-: ]?q{Q}", "q{Q}[-/ ]?{Y}", "{Q}q[- ]?{y}"],
     "half-years": ["{Y}[- ]?[hs](?P<half>[12])"],
-    "months": ["{Y}(?:[-/]|[- ]?m){M}", "{M}[-/]{Y}", r"(?P<month>0\d|1[0-2])\.{Y}", "{Y}{_}{N}",
-               "{N}{_}{y}"],
+    "months": ["{Y}(?:[-/]|[- ]?m){M}", "{M}[-/]{Y}", "{Y}{_}{N}", "{N}{_}{y}"],
 }  # fmt: skip
 _NUMERIC = {
     "yyyymmdd": [r"{Y}(?P<month>\d\d)(?P<day>\d\d)(?:\.0+)?"],
     "yyyymm": [r"{Y}(?P<month>\d\d)(?:\.0+)?"],
     "years": [r"{Y}(?:\.0+)?"],
     "year.month": [r"{Y}[.,](?P<hundredths>0[1-9]\d*|1(?:[0-2]\d*)?)"],
+    "month.year": [r"{M}\.{Y}"],
     "Excel serial numbers": [r"(?P<serial>[1-7]?\d{{4}})(?:[.,]\d+)?"],
 }
 _FORMS = [
@@ -55,6 +55,8 @@ _ANY_WRITTEN = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 
+_SERIAL_OF_1970 = 25_569
+
 Days = NDArray[np.datetime64]
 
 
@@ -65,6 +67,17 @@ def is_date(cell: str) -> bool:
 
 def could_be_date(cell: str) -> bool:
     return any(form.fullmatch(cell) for _, form in _FORMS)
+
+
+def span_of(text: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """The first and last day of a year, a quarter, a month or an ISO date."""
+    if not re.fullmatch(r"[12][0-9]{3}(-?Q[1-4]|(-[0-9][0-9]){0,2})", text):
+        return None
+    try:
+        period = pd.Period(text)
+        return period.start_time, period.end_time.normalize()
+    except ValueError:
+        return None
 
 
 def parse_dates(
@@ -122,7 +135,7 @@ def _whole(part: str, texts: list[str]) -> Ints:
 def _days(parts: dict[str, Ints]) -> Days:
     """NaT where there is no such day."""
     if "serial" in parts:
-        return np.datetime64("1899-12-30") + parts["serial"].astype("timedelta64[D]")
+        return (parts["serial"] - _SERIAL_OF_1970).astype("datetime64[D]")
     month = np.full_like(parts["year"], 12)
     for part, months in {"month": 1, "hundredths": 1, "quarter": 3, "half": 6}.items():
         month = parts[part] * months if part in parts else month

@@ -5,7 +5,8 @@ import io
 import re
 import warnings
 from collections.abc import Collection, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,10 @@ from scentree.data.reading import Reading
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _END = "\0"
+
+# Before version 3.1, pandas misses the last bit of some numbers unless told otherwise.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 class Delimited:
@@ -67,6 +72,7 @@ class Delimited:
             for at, cells in enumerate(zip(*body, strict=True))
             if at in text or not all(PLAIN[mark].fullmatch(cell) for cell in cells if cell)
         ]
+        empty: dict[Any, list[str]] = {at: [""] for at in range(width) if at not in words}
         stream = io.BytesIO(self._data)
         stream.seek(start := self._offset(header.start))
         try:
@@ -78,15 +84,17 @@ class Delimited:
                     header=None,
                     dtype=dict.fromkeys(words, object),
                     keep_default_na=False,
-                    na_values={at: [""] for at in range(width) if at not in words},
+                    na_values=empty,
                     skip_blank_lines=False,
                     skipinitialspace=True,
-                    float_precision="round_trip",
+                    **_EXACT,
                 )
         except (ValueError, OverflowError):
             return None
         # Pandas pads a short row without a word, so the separators are counted.
-        blank = len(re.search(rb"\n*\Z", self._data[-99:].replace(b"\r", b""))[0][1:])  # type: ignore[index]
+        blank = sum(
+            1 for _ in takewhile(lambda line: not line, self._data[-99:].splitlines()[::-1])
+        )
         table = table.iloc[: len(table) - blank]
         if self._data.count(self.separator.encode(), start) != (width - 1) * len(table):
             return None

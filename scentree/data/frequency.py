@@ -55,7 +55,7 @@ def gaps(dates: pd.Index, frequency: Frequency) -> list[tuple[pd.Timestamp, pd.T
     """The pairs of dates between which observations are missing."""
     longest = _HOLIDAY if frequency == "daily" else 1.6 * 365.25 / PER_YEAR[frequency]
     steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-    return [(dates[at], dates[at + 1]) for at in np.flatnonzero(steps > longest)]
+    return [(dates[at], dates[at + 1]) for at in np.flatnonzero(steps > longest).tolist()]
 
 
 def at_frequency(

@@ -198,7 +198,7 @@ def data_rows(
                 return True
         return False
 
-    end = next((int(at) for at in np.flatnonzero(after_blank) if starts_a_table(at)), len(used))
+    end = next((at for at in np.flatnonzero(after_blank).tolist() if starts_a_table(at)), len(used))
     if any(_VALUE in kinds(at) for at in range(end, len(used))):
         span = _span(used[end] + offset, used[-1] + offset)
         reading.doubt(

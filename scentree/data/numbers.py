@@ -81,7 +81,7 @@ def is_number(cell: str) -> bool:
 
 
 def marks_shown(cells: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """For each number whose value depends on the decimal mark: the mark it proves, or "", and it."""
+    """Each number whose value depends on the decimal mark, after the mark it proves or ""."""
     for cell in cells:
         if ("." in cell or "," in cell) and not isinstance(cell, Stored):
             point, comma = number(cell, "."), number(cell, ",")

@@ -44,6 +44,12 @@ def read_table(
         return wanted and (bool(columns) or (has_numbers and len(sheet.columns) > 1))
 
     cells = load(source, options, columns, text, suits)
+    return table_of(cells, columns, text, keep_text=keep_text)
+
+
+def table_of(
+    cells: Cells, columns: Sequence[str], text: Sequence[str], *, keep_text: bool
+) -> pd.DataFrame:
     _respell(cells, columns, text)
     words = [name for name in cells.columns if name in text]
     unwanted = []

@@ -1,21 +1,40 @@
 """A study file's text, with the command line's overrides, as plain tables."""
 
+import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from scentree._errors import InputError, choices
+from scentree.data.opening import as_utf8, content_of
+from scentree.data.reading import Reading, ReadOptions, quoted
 from scentree.examples import example_path, examples
 
 # Keys of which a section has one, saying where its market or tree comes from.
 _SOURCES = {"market": ("preset", "file", "model"), "tree": ("file", "paths", "years")}
 
+_BACKSLASH = "Write a path with / in place of \\, or put it in single quotes."
+
+# What a line that is not TOML may show, and the cure.
+_SLIPS = {
+    "^```": "Remove the code fence.",
+    "[\xa0\u2009\u202f\u200b]": "It has a no-break or invisible space: type an ordinary one.",
+    "[“”‘’„]": 'Use straight quotes (").',
+    "[−–]": "Use a plain minus sign (-).",
+    r'"[^"]*\\': _BACKSLASH,
+    r"=[^#\"]*\d\s*%": "Write a percentage as a decimal: 0.05 for 5%.",
+    r"=\s*-?\d+,\d": "Write a number with a decimal point, and no thousands separator.",
+    r"=\s*-?\.\d": "Put a 0 before the decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[^\W\d]": "Put text in quotes.",
+}
+
 
 def find_study(name: str) -> Path:
     """The file of that name, or else the bundled example."""
-    if Path(name).is_file():
+    if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
         return Path(name)
     if name in examples():
         return example_path(name)
@@ -26,14 +45,7 @@ def find_study(name: str) -> Path:
 
 
 def read_study(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Correct the path.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not text in UTF-8. Save it as that.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+    content = _tables(path)
     changes = [_parse(override) for override in overrides]
     for keys, _ in changes:
         if len(keys) == 2 and keys[1] in _SOURCES.get(keys[0], ()):
@@ -43,9 +55,47 @@ def read_study(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
     return content
 
 
+def _tables(path: Path) -> dict[str, Any]:
+    reading = Reading(str(path), ReadOptions(), adjustable=False)
+    text = re.sub(r"\r\n?", "\n", as_utf8(content_of(path, reading), reading).decode())
+    reading.warn()
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1]
+        fix = next((fix for sign, fix in _SLIPS.items() if re.search(sign, line)), "Correct it.")
+        seen = f" The line is {quoted(line.strip())}." if line.strip() else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{seen} {fix}") from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path} has a number of thousands of digits, or lists nested too deeply. Correct it."
+        ) from None
+    for key, value in _leaves(content):
+        if isinstance(value, str) and re.search(r"[\0\b\t\f\r].*\.\w+$", value):
+            raise InputError(f"{path}: {key} is {value!r}. {_BACKSLASH}")
+        if isinstance(value, int) and abs(value) >= 2**63:
+            raise InputError(f"{path}: {key} is too large for TOML. Give a smaller number.")
+    return content
+
+
+def _leaves(content: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    waiting = list(content.items())
+    while waiting:
+        key, value = waiting.pop()
+        if isinstance(value, dict):
+            waiting += [(f"{key}.{name}", inner) for name, inner in value.items()]
+        elif isinstance(value, list):
+            waiting += [(f"{key}[{at}]", inner) for at, inner in enumerate(value)]
+        else:
+            yield key, value
+
+
 def assign(content: dict[str, Any], keys: Sequence[str], value: Any) -> None:
     """Set a nested key, making the tables on the way."""
     for depth, key in enumerate(keys[:-1], start=1):
+        if key == "data" and isinstance(content.get(key), str):
+            content[key] = {"file": content[key]}
         content = content.setdefault(key, {})
         if not isinstance(content, dict):
             raise InputError(
@@ -64,7 +114,7 @@ def _parse(override: str) -> tuple[list[str], Any]:
         )
     try:
         return keys, tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         if text[0] in "[{\"'":
             raise InputError(
                 f"--set {key}: {text} is not valid TOML. Close its brackets and quotes."

@@ -10,10 +10,11 @@ from scentree._arrays import Bools
 from scentree._errors import InputError, warn
 from scentree.data import read_history, step_of
 from scentree.data.reader import Source
+from scentree.data.reading import folded, listed
 
 ECONOMY = ("real_gdp", "potential_gdp", "output_gap", "cpi", "inflation", "short_rate", "long_rate")
 
-_RATES = ("output_gap", "inflation", "short_rate", "long_rate")
+RATES = ("output_gap", "inflation", "short_rate", "long_rate")
 _PERIODS = {12: "M", 4: "Q", 1: "Y"}
 
 
@@ -23,16 +24,19 @@ class History:
     def __init__(self, source: Source) -> None:
         table = read_history(source)
         self.name = str(table.attrs.get("source", "the history"))
-        usual = {name: "_".join(name.lower().split()) for name in table.columns}
-        known = (*ECONOMY, "equity", "money_market")
-        table = table.rename(columns={name: to for name, to in usual.items() if to in known})
+        for usual in (*ECONOMY, "equity", "money_market"):
+            spellings = [name for name in table.columns if folded(name) == folded(usual)]
+            if len(spellings) > 1:
+                raise InputError(f"{self.name}: {listed(spellings)} are both {usual}. Keep one.")
+            table = table.rename(columns=dict.fromkeys(spellings, usual))
         if len(table) < 3:
             raise InputError(f"{self.name} has {len(table)} dates. Give a longer history.")
         self.step = step_of(table.index)
         if round(1 / self.step) not in _PERIODS:
             raise InputError(
                 f"{self.name} has {1 / self.step:.0f} dates a year. A cascade needs quarterly data "
-                "(or monthly, or yearly): keep the last date of each quarter."
+                "(or monthly, or yearly): keep the last date of each quarter, or in a study set "
+                'data.frequency = "quarterly".'
             )
         periods = pd.DatetimeIndex(table.index).to_period(_PERIODS[round(1 / self.step)])
         for period in periods[periods.duplicated()][:1]:
@@ -42,8 +46,8 @@ class History:
         if not len(complete):
             raise InputError(f"{self.name} has no date with every series. Drop the empty ones.")
         if complete[-1] != periods[-1]:
-            short = ", ".join(table.columns[table.iloc[-1].isna()])
-            warn(f"{self.name}: the history is cut at {complete[-1]}; {short} ends earlier.")
+            short = ", ".join(table.columns[table.loc[complete[-1] :].iloc[1].isna()])
+            warn(f"{self.name}: the history is cut at {complete[-1]}, for lack of later {short}.")
         self.table = table.loc[: complete[-1]]
         for name, series in self.table.items():
             gaps = series.index[series.isna() & series.notna().cummax()]
@@ -58,7 +62,7 @@ class History:
     ) -> pd.DataFrame:
         """Every variable. Columns named in `factors` are levels; other extra columns are prices."""
         table = self.table
-        levels = [name for name in table.columns if name in _RATES or name in factors]
+        levels = [name for name in table.columns if name in RATES or name in factors]
         result = table[levels] / self._rate_unit(rates)
         if "output_gap" not in result and "real_gdp" in table:
             result["output_gap"] = self._gap()

@@ -1,12 +1,17 @@
 """`[market]` for the cascade."""
 
-from typing import Self
+from collections.abc import Iterable
+from typing import Literal, Self
 
+import pandas as pd
 from pydantic import model_validator
 
+from scentree.data.frequency import PER_YEAR
 from scentree.markets import Cascade
+from scentree.markets.cascade.equations import Equation
 from scentree.markets.cascade.fitting import FitOptions, fit
-from scentree.study.history import history_of
+from scentree.markets.cascade.history import RATES
+from scentree.study.history import history_of, lists_series
 from scentree.study.markets.section import MarketSection
 
 
@@ -18,8 +23,20 @@ class Section(FitOptions, MarketSection):
 
     def build(self) -> Cascade:
         if self.model:
-            return fit(history_of(self.history()), self)
+            return fit(self._table(self.equations), self.model_copy(update={"rates": self._unit}))
         market = self.stored()
         assert isinstance(market, Cascade)
         market = market.with_means(self.means).with_floors(self.floors)
-        return market.update(history_of(self.data), rates=self.rates) if self.data else market
+        if self.data is None:
+            return market
+        return market.update(self._table(market.equations, market.step), rates=self._unit)
+
+    def _table(self, equations: Iterable[Equation], step: float = 1 / 4) -> pd.DataFrame:
+        factors = [equation.name for equation in equations if equation.kind == "factor"]
+        frequency = next(name for name, count in PER_YEAR.items() if count == round(1 / step))
+        rates = [*RATES, *factors]
+        return history_of(self.history(), frequency=frequency, rates=rates, unit=self.rates)
+
+    @property
+    def _unit(self) -> Literal["percent", "decimal"] | None:
+        return "decimal" if lists_series(self.history()) else self.rates
