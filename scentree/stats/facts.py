@@ -18,6 +18,8 @@ Quantity = Literal["return", "volatility", "log_volatility", "innovation", "log_
 
 _NORMAL_L_KURTOSIS = 30 / np.pi * np.arctan(np.sqrt(2)) - 9
 _ROUNDING = 1e-12
+_MEMORY_DAYS = 4 * np.sqrt(2) ** np.arange(15)
+_MEMORY_CUTOFF = 1560
 
 
 class StylisedFacts:
@@ -75,13 +77,26 @@ class StylisedFacts:
         self._check(horizon, 1)
         return _root_mean(self._summed_squares, horizon)
 
-    def innovations(self, horizon: int, forecast: ArrayLike) -> Floats:
-        """(..., times − horizon) each return over the forecast made at its start (2025, eq. 11).
+    def forecast(self, horizon: int = 1) -> Floats:
+        """(..., times) at each date, the volatility expected over the next horizon (2025, eq. 9).
 
-        `forecast` is (..., times): at each date, the annualised volatility expected for the next
-        `horizon` steps.
+        It is the long-memory forecast of RiskMetrics 2006, which has nothing to fit and so is one
+        yardstick for every series. Its memory starts at the whole path's variance.
         """
-        return ratio(self.returns(horizon), self._forecast(forecast)[..., :-horizon])
+        self._check(horizon, 1)
+        decays = self._decays
+        weights = 1 - np.log(_MEMORY_DAYS) / np.log(_MEMORY_CUTOFF)
+        weights /= weights.sum()
+        onward = np.diag(decays) + np.outer(1 - decays, weights)
+        mean = np.zeros_like(weights)
+        for _ in range(horizon):
+            mean += weights / horizon
+            weights = weights @ onward
+        return np.sqrt(np.tensordot(mean, self._memory, 1))
+
+    def innovations(self, horizon: int = 1) -> Floats:
+        """(..., times − horizon) each return over the forecast made at its start (2025, eq. 11)."""
+        return ratio(self.returns(horizon), self.forecast(horizon)[..., :-horizon])
 
     def l_size(self, horizon: int = 1) -> Floats:
         """A robust volatility: the standard deviation, if returns are normal (equation 5a)."""
@@ -111,23 +126,17 @@ class StylisedFacts:
         return np.where(np.isnan(small), np.nan, share)[()]
 
     def lag_one(
-        self,
-        horizon: int = 1,
-        past: Quantity = "return",
-        future: Quantity = "return",
-        *,
-        forecast: ArrayLike | None = None,
+        self, horizon: int = 1, past: Quantity = "return", future: Quantity = "return"
     ) -> Floats:
         """The correlation of `past`, over the horizon up to a date, with `future`, over the next.
 
         ("volatility", "volatility") is ρ(σ, Fσ), the clustering of volatility, and ("return",
-        "volatility") is ρ(r, Fσ), the leverage effect. "innovation" and "log_forecast" need a
-        `forecast`, as for `innovations`; ("log_forecast", "log_volatility") is the lag-one
-        correlation of volatility in Zumbach (2025, 6.3).
+        "volatility") is ρ(r, Fσ), the leverage effect. ("log_forecast", "log_volatility") is the
+        lag-one correlation of volatility in Zumbach (2025, 6.3).
         """
         self._check(horizon, 2)
-        before = self._series(past, horizon, forecast, "past")
-        after = before if future == past else self._series(future, horizon, forecast, "future")
+        before = self._series(past, horizon, "past")
+        after = before if future == past else self._series(future, horizon, "future")
         return correlation(before[..., :-horizon], after[..., horizon:])
 
     def volatility_map(self, horizons: Sequence[int]) -> Floats:
@@ -147,7 +156,7 @@ class StylisedFacts:
                 found[..., row, column] = correlation(past[..., :-ahead], future[..., back:])
         return found
 
-    def _series(self, name: str, horizon: int, forecast: ArrayLike | None, key: str) -> Floats:
+    def _series(self, name: str, horizon: int, key: str) -> Floats:
         if name not in get_args(Quantity):
             raise InputError(f'is "{name}". {choices(name, get_args(Quantity))}', key)
         if name == "return":
@@ -156,20 +165,9 @@ class StylisedFacts:
             return self.volatility(horizon)
         if name == "log_volatility":
             return _log(self.volatility(horizon))
-        if forecast is None:
-            raise InputError(f'is missing, but "{name}" needs one. Give it.', "forecast")
         if name == "innovation":
-            return self.innovations(horizon, forecast)
-        return _log(self._forecast(forecast)[..., horizon:])
-
-    def _forecast(self, forecast: ArrayLike) -> Floats:
-        values = np.asarray(forecast, dtype=float)
-        if values.shape != self._prices.shape:
-            raise InputError(
-                f"has shape {values.shape}. Give one for each price: {self._prices.shape}.",
-                "forecast",
-            )
-        return values
+            return self.innovations(horizon)
+        return _log(self.forecast(horizon)[..., horizon:])
 
     def _growth(self, horizon: int) -> Floats:
         return self._prices[..., horizon:] / self._prices[..., :-horizon]
@@ -182,6 +180,23 @@ class StylisedFacts:
     @cached_property
     def _summed_squares(self) -> Floats:
         return _summed(self.returns(1) ** 2)
+
+    @property
+    def _decays(self) -> Floats:
+        return np.exp(-260 * self.step / _MEMORY_DAYS)
+
+    @cached_property
+    def _memory(self) -> Floats:
+        """(components, ..., times) moving averages of the squared returns up to each date."""
+        from scipy.signal import lfilter
+
+        squares = self.returns(1) ** 2
+        start = squares.mean(axis=-1, keepdims=True)
+        memory = np.empty((len(_MEMORY_DAYS), *self._prices.shape))
+        memory[..., :1] = start
+        for average, decay in zip(memory, self._decays, strict=True):
+            average[..., 1:] = lfilter([1 - decay], [1, -decay], squares, zi=decay * start)[0]
+        return memory
 
     def _check(self, horizon: int, spans: int) -> None:
         """Refuse a horizon of which `spans` in a row leave fewer than four observations."""

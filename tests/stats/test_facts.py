@@ -70,7 +70,7 @@ def test_lag_one_of_an_autoregression():
 @pytest.mark.parametrize("horizon", [1, 7])
 def test_statistics_agree_with_plain_loops(prices, horizon):
     facts, path = StylisedFacts(prices, STEP), prices[1, 2]
-    forecast = np.random.default_rng(4).uniform(0.1, 0.3, prices.shape)
+    forecast = facts.forecast(horizon)
     dates = range(horizon, len(path))
     returns = np.array([plain_return(path, date, horizon) for date in dates])
     volatility = np.array([plain_volatility(path, date, horizon) for date in dates])
@@ -90,8 +90,19 @@ def test_statistics_agree_with_plain_loops(prices, horizon):
     for past, before in series.items():
         for future, after in series.items():
             expected = np.corrcoef(before[:-horizon], after[horizon:])[0, 1]
-            found = facts.lag_one(horizon, past, future, forecast=forecast)
+            found = facts.lag_one(horizon, past, future)
             assert found[1, 2] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("horizon", [1, 21, 260])
+def test_forecast_agrees_with_arch(horizon):
+    from arch.univariate import RiskMetrics2006, ZeroMean
+
+    shocks = np.random.default_rng(4).standard_t(5, 9000) * (1.5 + np.sin(np.arange(9000) / 90))
+    facts = StylisedFacts(prices_of(0.01 * shocks), 1 / 260)
+    model = ZeroMean(facts.returns(), volatility=RiskMetrics2006(kmax=15), rescale=False).fix([])
+    expected = model.forecast(horizon=horizon, start=8995).variance.mean(axis=1)
+    assert facts.forecast(horizon)[-5:] ** 2 == pytest.approx(expected.to_numpy(), rel=1e-6)
 
 
 def test_volatility_map_agrees_with_a_plain_loop(prices):
@@ -130,8 +141,6 @@ def test_undefined_statistics_are_nan(prices):
         (lambda p: StylisedFacts(p, STEP).lag_one(74), "from 1 to 73"),
         (lambda p: StylisedFacts(p, STEP).l_size(0.25), "horizon is 0.25"),
         (lambda p: StylisedFacts(p, STEP).lag_one(1, "returns"), 'Did you mean "return"'),
-        (lambda p: StylisedFacts(p, STEP).lag_one(1, "innovation"), "forecast is missing"),
-        (lambda p: StylisedFacts(p, STEP).innovations(1, p[1:]), "forecast has shape"),
         (lambda p: l_moments(p[:3]), "need 4"),
     ],
 )

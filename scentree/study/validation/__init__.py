@@ -1,0 +1,1 @@
+"""A market against a history: the work behind `scentree validate`."""
