@@ -1,12 +1,22 @@
 """What every decision model offers."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field, InstanceOf
 
 from scentree._settings import Settings
 from scentree.program import Program
 from scentree.tree.core import ScenarioTree, TreeLike, as_tree
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Cost = Annotated[float, Field(ge=0, lt=1)]
+Rate = Annotated[float, Field(gt=-0.1, lt=0.5)]
+
+POINT = 0.01  # the step for which the cost of a limit on a share is reported
+SAME_DATE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -18,14 +28,27 @@ class Outline:
     dates: Sequence[float]
 
 
+class Rule(ABC):
+    """A limit or an objective term of your own, to give a model in its `rules`."""
+
+    @abstractmethod
+    def apply(self, program: Program) -> None:
+        """Add to the finished program, whose quantities are `program["hold"]` and so on."""
+
+
 class Model(Settings):
     """A decision problem, apart from the tree on which it is solved."""
+
+    rules: tuple[InstanceOf[Rule], ...] = Field((), exclude=True)
 
     def build(self, tree: TreeLike) -> Program:
         """The linear program of this problem on a tree or its NetworkX graph."""
         tree = as_tree(tree)
         self._check(Outline(tree.assets, tree.factors, tree.dates.tolist()))
-        return self._program(tree)
+        program = self._program(tree)
+        for rule in self.rules:
+            rule.apply(program)
+        return program
 
     @abstractmethod
     def _check(self, outline: Outline) -> None:

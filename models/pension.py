@@ -1,22 +1,39 @@
 """A defined-benefit pension fund."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from scentree._arrays import Floats
 from scentree._errors import InputError
-from scentree._settings import existing_file
-from scentree.data import read_table
-from scentree.models.model import Outline
-from scentree.models.risk import add_cvar, add_shortfall
-from scentree.models.trading import Investor, Share, add_trading
-from scentree.models.valuation import Curve, Payments
-from scentree.program import Program
+from scentree.models.investor import Investor, RiskAversion, by_asset
+from scentree.models.liabilities import Liabilities, add_liabilities
+from scentree.models.life import OLDEST, SEXES, LifeTables, life_table
+from scentree.models.members import Members, Projection, project
+from scentree.models.model import POINT, SAME_DATE, Outline, Rate, Share
+from scentree.models.risk import add_risk, add_shortfall
+from scentree.models.trading import add_trading, years_ahead, years_behind
+from scentree.models.utility import add_utility, wealth_span
+from scentree.models.valuation import Curve, Index, Payments
+from scentree.models.yearly import ByYear, Yearly
+from scentree.program import Expression, Program
 from scentree.tree import ScenarioTree
 
-Rate = Annotated[float, Field(gt=-0.1, lt=0.5)]
+# A key, and the keys of which it needs one to have any effect.
+_NEEDS = {
+    "life_table": ["members"],
+    "accrual_rate": ["members"],
+    "wage_growth": ["members"],
+    "contribution_rate": ["members", "payroll"],
+    "max_contribution_rate": ["members", "payroll"],
+    "min_contribution_rate": ["max_contribution_rate"],
+    "max_contribution_change": ["max_contribution_rate"],
+    "indexation_cap": ["indexed_share", "conditional_share"],
+    "indexation_floor": ["indexed_share", "conditional_share"],
+    "min_hedge_ratio": ["durations"],
+}
 
 
 class Pension(Investor):
@@ -25,112 +42,237 @@ class Pension(Investor):
     The objective is in present value on today's curve. It adds `surplus_reward` times the surplus
     at the horizon, and takes off regular contributions, `remedial_penalty` times remedial ones,
     `shortfall_penalty` times each year's shortfall below `funding_target`, and `cvar_weight` times
-    the mean deficit at the horizon in the worst `1 - cvar_level` of scenarios.
+    the mean deficit at the horizon in the worst `1 - cvar_level` of scenarios. docs/pension.md has
+    the mathematics and every key.
 
     Attributes:
         benefits: expected payments at the end of years 1, 2, ..., in today's prices; or a file with
             the columns `year` and `benefits`.
-        indexed_share: the part of them that follows each path's price index.
+        members: in place of `benefits`, a table with status, age, sex, count, salary and pension.
+        indexed_share: the part of the benefits that follows each path's price index.
+        conditional_share: the part whose indexation is decided at each node.
         expected_inflation: at which indexed benefits are projected beyond a node, to value them.
-        discount_rate: a fixed rate, in place of the curve through each node's short and long rate.
         contributions: paid at the end of each year, in today's prices; one amount, or one a year.
+        contribution_rate: today's share of payroll; with `max_contribution_rate`, a decision.
         remedial_limit: the most that the sponsor adds, for each year of the stage ahead.
+        funding_floor: a funding ratio that the sponsor must restore over `recovery_years`.
+        shortfall_limit: the most shortfall to be expected at the next date, seen from any node, as
+            a share of its liabilities (an integrated chance constraint).
+        durations: each asset's modified duration, which gives the hedge ratio.
     """
 
     kind: Literal["pension"] = "pension"
-    benefits: tuple[NonNegativeFloat, ...] = Field(min_length=1)
+    benefits: ByYear = None
+    members: Members = None
+    life_table: LifeTables = None
+    valuation_year: int | None = None
+    retirement_age: float = Field(65, gt=0, le=OLDEST)
+    accrual_rate: float = Field(0.0, ge=0, le=0.2)
+    wage_growth: Rate = 0.0
+
     indexed_share: Share = 0.0
+    conditional_share: Share = 0.0
+    indexation_floor: Rate | None = None
+    indexation_cap: Rate | None = None
+    indexation_reward: NonNegativeFloat = 1.0
     expected_inflation: Rate = 0.02
-    discount_rate: Rate | None = None
     discount_spread: Rate = 0.0
-    contributions: NonNegativeFloat | tuple[NonNegativeFloat, ...] = 0.0
+
+    contributions: Yearly = 0.0
     indexed_contributions: bool = False
+    payroll: Yearly = 0.0
+    contribution_rate: Share = 0.0
+    min_contribution_rate: Share = 0.0
+    max_contribution_rate: Share | None = None
+    max_contribution_change: Share | None = None
     remedial_limit: NonNegativeFloat | None = None
     remedial_penalty: PositiveFloat = 2.0
-    funding_target: NonNegativeFloat = 1.0
-    shortfall_penalty: NonNegativeFloat = 0.2
-    surplus_reward: NonNegativeFloat = 0.5
-    cvar_weight: NonNegativeFloat = 0.2
-    cvar_level: float = Field(0.95, ge=0, lt=1)
+    funding_floor: float | None = Field(None, gt=0, le=10)
+    recovery_years: NonNegativeFloat = 0.0
 
-    @field_validator("benefits", mode="before")
-    @classmethod
-    def _from_file(cls, given: Any) -> Any:
-        return (
-            _read_benefits(existing_file(Path(given))) if isinstance(given, str | Path) else given
+    funding_target: float = Field(1.0, ge=0, le=10)
+    shortfall_penalty: NonNegativeFloat = 0.2
+    shortfall_limit: Share | None = None
+    surplus_reward: NonNegativeFloat = 0.5
+    risk_aversion: RiskAversion | None = None
+    cvar_weight: NonNegativeFloat = 0.2
+    durations: dict[str, float] = {}
+    min_hedge_ratio: float | None = Field(None, ge=0, le=10)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.benefits is None and self.members is None:
+            raise InputError("is missing. Give it, or a table of members.", "benefits")
+        for key in ("benefits", "payroll"):
+            if self.members and getattr(self, key):
+                raise InputError("is projected from members, which is given too. Remove one.", key)
+        for key, others in _NEEDS.items():
+            if self._has(key) and not any(map(self._has, others)):
+                raise InputError(
+                    f"has no effect without {' or '.join(others)}. Give that too.", key
+                )
+        for low, high in (
+            ("indexation_floor", "indexation_cap"),
+            ("min_contribution_rate", "max_contribution_rate"),
+        ):
+            least, most = getattr(self, low), getattr(self, high)
+            if least is not None and most is not None and least > most:
+                raise InputError(f"is {least:g}, above the {high} of {most:g}. Lower it.", low)
+        if self.indexed_share + self.conditional_share > 1 + 1e-9:
+            raise InputError(
+                f"is {self.conditional_share:g} and indexed_share is {self.indexed_share:g}, "
+                "together more than all the benefits. Lower one.",
+                "conditional_share",
+            )
+        if self.max_contribution_change is not None:
+            rate = self.contribution_rate
+            nearest = np.clip(rate, self.min_contribution_rate, self.max_contribution_rate)
+            if abs(nearest - rate) > self.max_contribution_change + 1e-12:
+                raise InputError(
+                    f"is {rate:g}, further from its bounds than max_contribution_change. Give "
+                    "today's rate, or allow a larger change.",
+                    "contribution_rate",
+                )
+        _ = self._projection  # reads the files now, so that their faults show now
+        return self
+
+    def _has(self, key: str) -> bool:
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+    @cached_property
+    def _projection(self) -> Projection:
+        if self.members is None:
+            return Projection(np.array([self.benefits], dtype=float), np.array(self.payroll))
+        tables = {sex: life_table(self.life_table, sex, self.valuation_year) for sex in SEXES}
+        return project(
+            self.members, tables, self.retirement_age, self.accrual_rate, self.wage_growth
         )
 
     def _check(self, outline: Outline) -> None:
         super()._check(outline)
-        if self.discount_rate is None and not {"short_rate", "long_rate"} <= set(outline.factors):
-            raise InputError(
-                "is missing, and the tree has no short_rate and long_rate to value benefits on. "
-                "Give a fixed rate, or use a market with an economy.",
-                "discount_rate",
-            )
-        for key in ("indexed_share", "indexed_contributions"):
+        self._needs_curve(outline, "value benefits")
+        by_asset(self.durations, outline.assets, 0, "durations")
+        for key in ("indexed_share", "conditional_share", "indexed_contributions"):
             if getattr(self, key) and "price_index" not in outline.factors:
                 raise InputError(
                     "is set, but the tree has no price_index. Remove it, or use a market with "
                     "inflation.",
                     key,
                 )
-
-    def _program(self, tree: ScenarioTree) -> Program:
-        program = Program(tree, unit=self._wealth_today)
-        curve = Curve.of(tree, self.discount_rate, self.discount_spread)
-        present = curve.discount(tree.nodes[:1], tree.dates)[0, tree.stage]
-        years = np.diff(tree.dates)
-        later, leaves, deciding = tree.nodes[1:], tree.leaves, tree.decision_nodes
-
-        benefits = Payments.yearly(np.array(self.benefits), self.indexed_share)
-        due = program.report("benefits", program.constant(benefits.due(tree, curve), tree.nodes))
-        liabilities = benefits.value(tree, curve, self.expected_inflation)
-        program.report("liabilities", program.constant(liabilities, tree.nodes))
-        regular = program.constant(self._regular(tree).due(tree, curve), tree.nodes)
-        program.report("contributions", regular)
-        remedial = program.variables("remedial", deciding)
-        if self.remedial_limit is not None:
-            program.limit(
-                "remedial_limit", remedial <= self.remedial_limit * years[tree.stage[deciding]]
+        years = int(outline.dates[-1] + SAME_DATE)
+        if self.risk_aversion and not self._projection.benefits[: years + 1, years:].any():
+            raise InputError(
+                "is of the funding ratio at the horizon, but nothing is owed by then. Remove it, "
+                "or shorten the tree.",
+                "risk_aversion",
             )
 
-        wealth = add_trading(program, self, inflow=regular - due, top_up=remedial).wealth
-        surplus = program.report("surplus", wealth - liabilities)
-        owing = np.flatnonzero(liabilities > 0)
-        program.report("funding_ratio", wealth.at(owing) / liabilities[owing])
+    def _program(self, tree: ScenarioTree) -> Program:
+        program = Program(tree, unit=self._unit)
+        curve = Curve.of(tree, self.discount_rate, self.discount_spread)
+        prices = Index.prices(tree, self.expected_inflation)
+        present = curve.discount(tree.nodes[:1], tree.dates)[0, tree.stage]
+        deciding = tree.decision_nodes
+
+        owed = add_liabilities(program, self, curve, prices)
+        regular = self._add_contributions(program, curve, prices)
+        remedial = program.variables("remedial", deciding)
+        if self.remedial_limit is not None:
+            years = years_ahead(tree, deciding)
+            program.limit("remedial_limit", remedial <= self.remedial_limit * years, per=years)
+        wealth = add_trading(program, self, inflow=regular - owed.due, top_up=remedial).wealth
+        program.report("surplus", wealth - owed.value)
+        if owed.granted is None:
+            owing = np.flatnonzero(owed.promised > 0)
+            program.report("funding_ratio", wealth.at(owing) / owed.promised[owing])
 
         program.maximise("contributions", -present * regular)
         program.maximise("remedial", -self.remedial_penalty * present[deciding] * remedial)
-        program.maximise("surplus", self.surplus_reward * present[-1] * surplus.at(leaves))
-        if self.shortfall_penalty:
-            gap = (self.funding_target * liabilities - wealth).at(later)
-            weight = self.shortfall_penalty * present[later] * years[tree.stage[later] - 1]
-            program.maximise("shortfall", -weight * add_shortfall(program, "shortfall", gap))
-        if self.cvar_weight:
-            tail = add_cvar(program, "cvar", -surplus.at(leaves), self.cvar_level)
-            program.maximise("cvar", -self.cvar_weight * present[-1] * tail)
+        reward = self.surplus_reward * present[-1]
+        program.maximise("surplus", reward * self._surplus_worth(program, owed))
+        if owed.granted is not None:
+            program.maximise("indexation", self.indexation_reward * present * owed.granted)
+        self._add_shortfall(program, owed, present)
+        self._add_funding_floor(program, owed, present[-1])
+        self._add_hedge_ratio(program, owed)
+        add_risk(program, self, present[-1])
         return program
 
-    def _regular(self, tree: ScenarioTree) -> Payments:
-        each_year = np.array(self.contributions, dtype=float)
-        amounts = each_year if each_year.ndim else np.full(int(tree.dates[-1] + 1e-9), each_year)
-        return Payments.yearly(amounts, float(self.indexed_contributions))
+    def _loss(self, program: Program) -> Expression:
+        return -program["surplus"].at(program.tree.leaves)
 
+    def _gain(self, program: Program) -> Expression:
+        surplus, later = program["surplus"], program.tree.nodes[1:]
+        return surplus.at(later) - surplus.from_parent(later)
 
-def _read_benefits(path: Path) -> list[float]:
-    table = read_table(path, columns=["year", "benefits"])
-    if table.empty:
-        raise InputError(f"{path} has no rows. Give the benefits of years 1, 2, ...")
-    table = table.sort_values("year", kind="stable")
-    for wanted, (row, year, amount) in enumerate(table[["year", "benefits"]].itertuples(), start=1):
-        if year != wanted:
-            raise InputError(
-                f"{path}, row {row}: year is {year:g} where {wanted} should follow. Number the "
-                "years from today, 1, 2, ..., each once."
-            )
-        if not amount >= 0:
-            raise InputError(
-                f"{path}, row {row}: benefits is {amount:g}. Give an amount of 0 or more."
-            )
-    return list(table["benefits"])
+    def _add_contributions(self, program: Program, curve: Curve, prices: Index) -> Expression:
+        tree = program.tree
+        horizon, deciding = tree.dates[-1], tree.decision_nodes
+        index = prices if self.indexed_contributions else None
+        fixed = Payments.yearly(self.contributions, horizon, index).due(tree, curve)
+        payroll = Payments.yearly(self._projection.payroll, horizon, prices).due(tree, curve)
+        if self.max_contribution_rate is None:
+            paid = program.constant(fixed + self.contribution_rate * payroll, tree.nodes)
+            return program.report("contributions", paid)
+
+        rate = program.variables("contribution_rate", deciding, scale=1)
+        program.limit("max_contribution_rate", rate <= self.max_contribution_rate, step=POINT)
+        if self.min_contribution_rate:
+            program.limit("min_contribution_rate", rate >= self.min_contribution_rate, step=POINT)
+        if self.max_contribution_change is not None:
+            today = deciding == 0
+            change = rate - rate.from_parent(deciding) - today * self.contribution_rate
+            years = (years_behind(tree, deciding) + today)[:, None]
+            moves = change.spread(["up", "down"]) * [1, -1] <= self.max_contribution_change * years
+            program.limit("max_contribution_change", moves, per=years, step=POINT)
+        return program.report("contributions", rate.from_parent(tree.nodes) * payroll + fixed)
+
+    def _surplus_worth(self, program: Program, owed: Liabilities) -> Expression:
+        """The surplus at the horizon or, with `risk_aversion`, its utility."""
+        tree = program.tree
+        surplus, promised = program["surplus"].at(tree.leaves), owed.promised[tree.leaves]
+        if self.risk_aversion is None or not self.surplus_reward:
+            return surplus
+        span = wealth_span(tree.dates[-1])
+        utility = add_utility(program, self, surplus + promised, self.risk_aversion, promised, span)
+        return utility - promised
+
+    def _add_shortfall(self, program: Program, owed: Liabilities, present: Floats) -> None:
+        if not self.shortfall_penalty and self.shortfall_limit is None:
+            return
+        tree = program.tree
+        later = tree.nodes[1:]
+        gap = self.funding_target * owed.value - program["wealth"]
+        shortfall = add_shortfall(program, "shortfall", gap.at(later))
+        if self.shortfall_penalty:
+            weight = self.shortfall_penalty * present[later] * years_behind(tree, later)
+            program.maximise("shortfall", -weight * shortfall)
+        if self.shortfall_limit is not None:
+            value = owed.value.at(tree.decision_nodes)
+            within = shortfall.over_children() <= self.shortfall_limit * value
+            program.limit("shortfall_limit", within, per=value, step=POINT)
+
+    def _add_funding_floor(self, program: Program, owed: Liabilities, discount: float) -> None:
+        if self.funding_floor is None:
+            return
+        tree = program.tree
+        deciding = tree.decision_nodes
+        gap = self.funding_floor * owed.value - program["wealth"]
+        years = years_ahead(tree, deciding)
+        share = years / np.maximum(years, self.recovery_years)
+        paid = program["remedial"] >= gap.at(deciding) * share
+        program.limit("funding_floor", paid, per=owed.value.at(deciding) * share, step=POINT)
+        # Without this, the last stage could gamble below the floor at no cost to the sponsor.
+        unpaid = add_shortfall(program, "final_recovery", gap.at(tree.leaves))
+        program.maximise("final_recovery", -self.remedial_penalty * discount * unpaid)
+
+    def _add_hedge_ratio(self, program: Program, owed: Liabilities) -> None:
+        if not self.durations:
+            return
+        tree = program.tree
+        exposure = (owed.promised * owed.duration)[tree.decision_nodes]
+        exposed = np.flatnonzero(exposure > 0)
+        held = program["hold"].at(exposed) * by_asset(self.durations, tree.assets, 0, "durations")
+        ratio = program.report("hedge_ratio", held.total() / exposure[exposed])
+        if self.min_hedge_ratio is not None:
+            program.limit("min_hedge_ratio", ratio >= self.min_hedge_ratio, step=POINT)

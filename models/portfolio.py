@@ -1,38 +1,208 @@
-"""Investing towards a goal."""
+"""Investing towards goals, for utility, or against a benchmark."""
 
 from typing import Literal, Self
 
-from pydantic import NonNegativeFloat, model_validator
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
+from scentree._arrays import Floats
 from scentree._errors import InputError
-from scentree.models.risk import add_shortfall
-from scentree.models.trading import Investor, add_trading
-from scentree.program import Program
+from scentree._settings import Settings
+from scentree.models.investor import Investor, RiskAversion, by_asset
+from scentree.models.model import POINT, SAME_DATE, Outline, Share
+from scentree.models.risk import add_risk, add_shortfall
+from scentree.models.trading import add_trading, years_behind
+from scentree.models.utility import add_utility, wealth_span
+from scentree.models.valuation import Curve, Payments
+from scentree.models.yearly import Yearly
+from scentree.program import Expression, Program
 from scentree.tree import ScenarioTree
+
+_USUAL_GROWTH = 1.04  # only places the first knots of utility, and sets its scale
+
+
+class Goal(Settings):
+    """Wealth to have in `year`. Each 1 short costs `penalty`, or else `shortfall_penalty`."""
+
+    year: PositiveFloat
+    amount: PositiveFloat
+    penalty: NonNegativeFloat | None = None
 
 
 class Portfolio(Investor):
-    """Maximise E[surplus_reward·(W - goal)⁺ - shortfall_penalty·(goal - W)⁺] of final wealth W."""
+    """Maximise E[surplus_reward·(W - goal)⁺ - shortfall_penalty·(goal - W)⁺] of final wealth W.
+
+    docs/portfolio.md has the mathematics and every key.
+
+    Attributes:
+        goals: wealth to have at other dates, each a `year`, an `amount` and perhaps a `penalty`.
+        shortfall_limit: the most shortfall below `goal` to be expected.
+        risk_aversion: rewards the CRRA utility of final wealth, in place of the surplus.
+        deposits, withdrawals: at the end of each year; one amount, or one a year.
+        withdrawal_penalty: for each 1 of a withdrawal that is not paid.
+        benchmark: the weights of a fixed mix that has the same deposits and withdrawals.
+        tracking_penalty: for each 1 of wealth behind the benchmark, each year.
+        tracking_limit: the most mean absolute distance from the benchmark at any date, as a share.
+    """
 
     kind: Literal["portfolio"] = "portfolio"
-    goal: NonNegativeFloat
+    goal: NonNegativeFloat | None = None
+    goals: tuple[Goal, ...] = ()
     surplus_reward: NonNegativeFloat = 1.0
     shortfall_penalty: NonNegativeFloat = 4.0
+    shortfall_limit: NonNegativeFloat | None = None
+    risk_aversion: RiskAversion | None = None
+    deposits: Yearly = 0.0
+    withdrawals: Yearly = 0.0
+    withdrawal_penalty: PositiveFloat = 100.0
+    benchmark: dict[str, Share] = {}
+    tracking_penalty: NonNegativeFloat = 0.0
+    tracking_limit: NonNegativeFloat | None = None
 
     @model_validator(mode="after")
-    def _averse(self) -> Self:
-        if self.surplus_reward > self.shortfall_penalty:
+    def _consistent(self) -> Self:
+        aims = self.goals, self.risk_aversion, self.benchmark, self.rules, self._risks
+        aimless = not any(aims)
+        if self.goal is None and (aimless or self.shortfall_limit is not None):
+            others = ", or goals, a risk_aversion, a benchmark or a risk measure" * aimless
+            raise InputError(f"is missing. Give it a value{others}.", "goal")
+        if self.goal is not None and self._reward_above > self.shortfall_penalty:
             raise InputError(
                 f"is {self.surplus_reward:g}, above the shortfall_penalty of "
                 f"{self.shortfall_penalty:g}, which would seek risk. Lower it.",
                 "surplus_reward",
             )
+        total = sum(self.benchmark.values())
+        if (self.benchmark or self._tracks) and abs(total - 1) > 1e-6:
+            raise InputError(f"sums to {total:g}. Give weights that sum to 1.", "benchmark")
         return self
 
+    @property
+    def _reward_above(self) -> float:
+        return 0.0 if self.risk_aversion else self.surplus_reward
+
+    @property
+    def _tracks(self) -> bool:
+        return bool(self.tracking_penalty) or self.tracking_limit is not None
+
+    def _check(self, outline: Outline) -> None:
+        super()._check(outline)
+        by_asset(self.benchmark, outline.assets, 0, "benchmark")
+        dates = np.array(outline.dates)
+        for place, goal in enumerate(self.goals):
+            if np.abs(dates[1:] - goal.year).min() > SAME_DATE:
+                raise InputError(
+                    f"is {goal.year:g}, but the tree has wealth only in years "
+                    f"{', '.join(f'{date:g}' for date in dates[1:])}. Choose one, or end a stage "
+                    "there.",
+                    f"goals[{place}].year",
+                )
+        for key in ("deposits", "withdrawals"):
+            years = np.flatnonzero(Payments.yearly(getattr(self, key), dates[-1]).amounts[0]) + 1
+            if (years > dates[-1] + SAME_DATE).any():
+                raise InputError(
+                    f"has an amount in year {years[-1]}, but the tree ends in year {dates[-1]:g}. "
+                    "Shorten the list, or lengthen the tree.",
+                    key,
+                )
+            if (np.abs(years[:, None] - dates).min(axis=1) > SAME_DATE).any():
+                self._needs_curve(outline, f"carry {key} inside a stage")
+
     def _program(self, tree: ScenarioTree) -> Program:
-        program = Program(tree, unit=self._wealth_today)
-        final = add_trading(program, self).wealth.at(tree.leaves)
-        shortfall = add_shortfall(program, "shortfall", self.goal - final)
-        program.maximise("surplus", self.surplus_reward * (final - self.goal + shortfall))
-        program.maximise("shortfall", -self.shortfall_penalty * shortfall)
+        program = Program(tree, unit=self._unit)
+        planned, inflow = self._add_cash_flows(program)
+        wealth = add_trading(program, self, inflow).wealth
+        final = wealth.at(tree.leaves)
+        if "missed_withdrawals" in program:
+            program.require("solvency", final >= 0)
+
+        paid_in = self._wealth_today + tree._along_paths(np.add, planned)
+        target = self._add_benchmark(program, planned) if self.benchmark else paid_in
+        gap = (target[tree.leaves] if self.goal is None else self.goal) - final
+        loss = program.report("loss", gap)
+        self._add_goals(program, loss)
+        if self.risk_aversion and self.surplus_reward:
+            years = tree.dates[-1]
+            net = [
+                Payments.yearly(x, years).amounts.sum() for x in (self.deposits, self.withdrawals)
+            ]
+            usual = max(self._unit * _USUAL_GROWTH**years + net[0] - net[1], self._unit / 4)
+            utility = add_utility(
+                program, self, final, self.risk_aversion, usual, wealth_span(years)
+            )
+            program.maximise("utility", self.surplus_reward * utility)
+        add_risk(program, self)
         return program
+
+    def _loss(self, program: Program) -> Expression:
+        return program["loss"]
+
+    def _gain(self, program: Program) -> Expression:
+        gain = super()._gain(program)
+        return gain - program["cash_flow"].at(gain.nodes) if "cash_flow" in program else gain
+
+    def _add_cash_flows(self, program: Program) -> tuple[Floats, Expression]:
+        """At each node, deposits less withdrawals: as planned, and as paid."""
+        tree = program.tree
+        if not (np.any(self.deposits) or np.any(self.withdrawals)):
+            return np.zeros(len(tree)), program.constant(0, tree.nodes)
+        rates = {"short_rate", "long_rate"} <= set(tree.factors)
+        # Without rates, `_check` has found every flow on a stage's date, where none is needed.
+        curve = Curve.of(tree, self.discount_rate if rates else self.discount_rate or 0.0)
+        deposits, withdrawals = (
+            Payments.yearly(amounts, tree.dates[-1]).due(tree, curve)
+            for amounts in (self.deposits, self.withdrawals)
+        )
+        inflow = program.constant(deposits - withdrawals, tree.nodes)
+        if len(paying := np.flatnonzero(withdrawals)):
+            missed = program.variables("missed_withdrawals", paying, upper=withdrawals[paying])
+            program.maximise("missed_withdrawals", -self.withdrawal_penalty * missed)
+            inflow += missed.padded(tree.nodes)
+        return deposits - withdrawals, program.report("cash_flow", inflow)
+
+    def _add_goals(self, program: Program, loss: Expression) -> None:
+        tree = program.tree
+        if self.goal is not None:
+            shortfall = add_shortfall(program, "shortfall", loss)
+            if not self.risk_aversion:
+                program.maximise("surplus", self.surplus_reward * (shortfall - loss))
+            program.maximise("shortfall", -self.shortfall_penalty * shortfall)
+            if self.shortfall_limit is not None:
+                program.limit("shortfall_limit", shortfall.expected() <= self.shortfall_limit)
+        elif not self.risk_aversion:
+            program.maximise("wealth", self.surplus_reward * program["wealth"].at(tree.leaves))
+        for number, goal in enumerate(self.goals, start=1):
+            nodes = tree.nodes_at(int(np.abs(tree.dates - goal.year).argmin()))
+            name = f"goal_{number}_shortfall"
+            short = add_shortfall(program, name, goal.amount - program["wealth"].at(nodes))
+            penalty = self.shortfall_penalty if goal.penalty is None else goal.penalty
+            program.maximise(name, -penalty * short)
+
+    def _add_benchmark(self, program: Program, flows: Floats) -> Floats:
+        """(nodes,) the wealth of the benchmark, which is rebalanced at each date free of costs."""
+        tree = program.tree
+        growth = 1 + tree.returns @ by_asset(self.benchmark, tree.assets, 0, "benchmark")
+        value = np.full(len(tree), self._wealth_today)
+        for stage in range(1, tree.stages + 1):
+            nodes = tree.nodes_at(stage)
+            value[nodes] = np.maximum(value[tree.parent[nodes]] * growth[nodes] + flows[nodes], 0)
+        benchmark = program.report("benchmark", program.constant(value, tree.nodes))
+        if not self._tracks:
+            return value
+        later = tree.nodes[1:]
+        gap = (benchmark - program["wealth"]).at(later)
+        behind = add_shortfall(program, "behind_benchmark", gap)
+        if self.tracking_penalty:
+            program.maximise(
+                "tracking", -self.tracking_penalty * years_behind(tree, later) * behind
+            )
+        if self.tracking_limit is not None:
+            dates = [f"year_{date:g}" for date in tree.dates[1:]]
+            at_date = tree.stage[later, None] == np.arange(1, tree.stages + 1)
+            distance, size = (
+                (amount.spread(dates) * at_date).expected()
+                for amount in (2 * behind - gap, benchmark.at(later))
+            )
+            within = distance <= self.tracking_limit * size
+            program.limit("tracking_limit", within, per=size, step=POINT)
+        return value

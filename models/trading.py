@@ -1,77 +1,16 @@
-"""Holding and trading assets: the accounting that all models share."""
+"""Holding and trading assets: the accounting and the limits that all models share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from itertools import compress
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat
 
-from scentree._arrays import Floats
-from scentree._errors import InputError, choices
-from scentree.models.model import Model, Outline
+from scentree._arrays import Floats, Ints
+from scentree.models.investor import Investor, by_asset
+from scentree.models.model import POINT
 from scentree.program import Expression, Program
-
-Share = Annotated[float, Field(ge=0, le=1)]
-Cost = Annotated[float, Field(ge=0, lt=1)]
-
-
-class Investor(Model):
-    """The parameters of any model that invests.
-
-    Attributes:
-        initial_wealth: money not yet invested.
-        holdings: money already in each asset.
-        transaction_cost: the share of each purchase or sale that is lost; one number, or by asset.
-        min_weight, max_weight: bounds on weights after trading; one number, or by asset.
-    """
-
-    initial_wealth: NonNegativeFloat = 0.0
-    holdings: dict[str, NonNegativeFloat] = {}
-    transaction_cost: Cost | dict[str, Cost] = 0.0
-    min_weight: Share | dict[str, Share] = 0.0
-    max_weight: Share | dict[str, Share] = 1.0
-
-    @property
-    def _wealth_today(self) -> float:
-        return self.initial_wealth + sum(self.holdings.values())
-
-    def _check(self, outline: Outline) -> None:
-        assets = outline.assets
-        if not assets:
-            raise InputError("The tree has no returns, so there is nothing to invest in. Add some.")
-        if self._wealth_today <= 0:
-            raise InputError("is 0, and there are no holdings. Give one of them.", "initial_wealth")
-        by_asset(self.holdings, assets, 0, "holdings")
-        by_asset(self.transaction_cost, assets, 0, "transaction_cost")
-        least = by_asset(self.min_weight, assets, 0, "min_weight")
-        most = by_asset(self.max_weight, assets, 1, "max_weight")
-        for asset in np.flatnonzero(least > most)[:1]:
-            raise InputError(
-                f"of {assets[asset]} is {least[asset]:g}, above its max_weight of {most[asset]:g}. "
-                "Lower the one or raise the other.",
-                "min_weight",
-            )
-        if least.sum() > 1 + 1e-9:
-            raise InputError(
-                f"sums to {least.sum():g}, but weights sum to 1. Lower it.", "min_weight"
-            )
-        if most.sum() < 1 - 1e-9:
-            raise InputError(
-                f"sums to {most.sum():g}, but weights sum to 1. Raise it.", "max_weight"
-            )
-
-
-def by_asset(
-    given: float | Mapping[str, float], assets: Sequence[str], default: float, key: str
-) -> Floats:
-    """(assets,) from one number for all, or from a table that may leave some out."""
-    if not isinstance(given, Mapping):
-        return np.full(len(assets), float(given))
-    for name in given:
-        if name not in assets:
-            raise InputError(f"is not an asset. {choices(name, assets)}", f"{key}.{name}")
-    return np.array([given.get(asset, default) for asset in assets], dtype=float)
+from scentree.tree import ScenarioTree
 
 
 @dataclass(frozen=True)
@@ -82,11 +21,22 @@ class Fund:
     wealth: Expression
 
 
+def years_ahead(tree: ScenarioTree, nodes: Ints) -> Floats:
+    """The length of the stage that starts at each node."""
+    return np.diff(tree.dates)[tree.stage[nodes]]
+
+
+def years_behind(tree: ScenarioTree, nodes: Ints) -> Floats:
+    """The length of the stage that ends at each node; 0 at the root."""
+    return np.diff(tree.dates, prepend=0)[tree.stage[nodes]]
+
+
 def add_trading(
     program: Program,
     investor: Investor,
     inflow: Expression | Floats | float = 0.0,
     top_up: Expression | None = None,
+    return_tax: float = 0.0,
 ) -> Fund:
     """Carry holdings from node to node, and rebalance them wherever the tree goes on.
 
@@ -96,29 +46,79 @@ def add_trading(
     tree = program.tree
     assets, trading = tree.assets, tree.decision_nodes
     today = (tree.nodes == 0)[:, None]
-    hold = program.variables("hold", trading, assets)
-    carried = hold.from_parent(tree.nodes) * (1 + tree.returns)
+    least, _ = investor._bounds(assets)
+    hold = program.variables("hold", trading, assets, lower=np.where(least < 0, -np.inf, 0))
+    growth = 1 + tree.returns * (1 - return_tax)
+    carried = hold.from_parent(tree.nodes) * growth
     carried += today * by_asset(investor.holdings, assets, 0, "holdings")
-    wealth = program.report(
-        "wealth", carried.total() + today[:, 0] * investor.initial_wealth + inflow
-    )
-    trade = program.report("trade", hold - carried.at(trading))
+    wealth = carried.total() + today[:, 0] * investor.initial_wealth + inflow
 
-    invested = spent = hold.total()
+    spread = by_asset(investor.borrowing_spread, assets, 0, "borrowing_spread") * (least < 0)
+    if spread.any():
+        lent = _named(assets, spread > 0)
+        borrowed = program.variables("borrowed", trading, lent)
+        program.require("borrowing", borrowed >= -hold[lent])
+        extra = (1 + spread) ** years_behind(tree, tree.nodes)[:, None] - 1
+        wealth -= (borrowed.from_parent(tree.nodes) * (growth * extra)[:, spread > 0]).total()
+    program.report("wealth", wealth)
+
+    before = carried.at(trading)
+    trade = program.report("trade", hold - before)
+    spent = hold.total()
     rate = by_asset(investor.transaction_cost, assets, 0, "transaction_cost")
-    if rate.any():
-        costly = [asset for asset, cost in zip(assets, rate, strict=True) if cost]
-        sell = program.variables("sell", trading, costly)
-        buy = program.report("buy", trade[costly] + sell)
+    counted = (rate > 0) | (investor.max_turnover is not None)
+    if counted.any():
+        traded = _named(assets, counted)
+        sell = program.variables("sell", trading, traded)
+        buy = program.report("buy", trade[traded] + sell)
         program.require("purchases", buy >= 0)
-        spent = invested + program.report("costs", ((buy + sell) * rate[rate > 0]).total())
+        if rate.any():
+            spent += program.report("costs", ((buy + sell) * rate[counted]).total())
     available = wealth.at(trading) if top_up is None else wealth.at(trading) + top_up
     program.require("cash_balance", spent == available)
 
-    for key, default, sign in (("min_weight", 0, -1), ("max_weight", 1, 1)):
-        bound = by_asset(getattr(investor, key), assets, default, key)
-        bounded = [asset for asset, value in zip(assets, bound, strict=True) if value != default]
-        if bounded:
-            excess = hold[bounded] - invested.spread(bounded) * bound[bound != default]
-            program.limit(key, excess <= 0 if sign > 0 else excess >= 0)
+    _limit_weights(program, investor, hold)
+    _limit_sales(program, investor, hold, before)
     return Fund(hold, wealth)
+
+
+def _named(assets: Sequence[str], chosen: np.ndarray) -> list[str]:
+    return list(compress(assets, chosen))
+
+
+def _limit_weights(program: Program, investor: Investor, hold: Expression) -> None:
+    assets, invested = program.tree.assets, hold.total()
+
+    def bound(name: str, held: Expression, shares: Floats | list[float]) -> None:
+        excess = held - invested.spread(held.labels or ()) * shares
+        relation = excess <= 0 if name.endswith("max_weight") else excess >= 0
+        program.limit(name, relation, per=invested, step=POINT)
+
+    least, most = investor._bounds(assets)
+    if (floored := least != 0).any():
+        bound("min_weight", hold[_named(assets, floored)], least[floored])
+    if (capped := most < (np.inf if (least < 0).any() else 1)).any():
+        bound("max_weight", hold[_named(assets, capped)], most[capped])
+    for key in ("min_weight", "max_weight"):
+        groups = {name: g for name, g in investor.groups.items() if getattr(g, key) is not None}
+        if groups:
+            held = hold.grouped({name: group.assets for name, group in groups.items()})
+            bound(f"groups_{key}", held, [getattr(group, key) for group in groups.values()])
+
+
+def _limit_sales(
+    program: Program, investor: Investor, hold: Expression, before: Expression
+) -> None:
+    years = years_ahead(program.tree, hold.nodes)
+    if investor.max_turnover is not None:
+        base = before.total() * years
+        sold = program["sell"].total()
+        program.limit("max_turnover", sold <= investor.max_turnover * base, per=base, step=POINT)
+    if investor.max_sale:
+        illiquid, years = list(investor.max_sale), years[:, None]
+        kept = 1 - np.array(list(investor.max_sale.values()))
+        slope = years * np.where(kept > 0, kept, 1) ** (years - 1) * (kept > 0)
+        held = before[illiquid]
+        program.limit(
+            "max_sale", hold[illiquid] >= held * kept**years, per=held * slope, step=POINT
+        )

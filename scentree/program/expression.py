@@ -1,12 +1,12 @@
 """Linear expressions that hold at many nodes at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, kron
 
 from scentree._arrays import Floats, Ints
 from scentree._errors import InputError, choices
@@ -91,15 +91,20 @@ class Expression:
         constant = self._constant.reshape(-1, self._width).sum(axis=1)
         return Expression(self._tree, self.nodes, None, matrix, constant)
 
+    def grouped(self, groups: Mapping[str, Sequence[str]]) -> "Expression":
+        """The sum over each named group of labels. Groups may overlap."""
+        member = np.zeros((len(groups), self._width))
+        for row, labels in zip(member, groups.values(), strict=True):
+            row[self._positions(labels)] = 1
+        pool = kron(eye_array(len(self.nodes)), csr_array(member), format="csr")
+        matrix = pool @ self._matrix
+        matrix.sort_indices()
+        return Expression(self._tree, self.nodes, tuple(groups), matrix, pool @ self._constant)
+
     def __getitem__(self, labels: str | Sequence[str]) -> "Expression":
         """One label's expression, or those of a list of labels."""
-        known = self.labels or ()
         wanted = (labels,) if isinstance(labels, str) else tuple(labels)
-        for label in wanted:
-            if label not in known:
-                raise InputError(f'The expression has no label "{label}". {choices(label, known)}')
-        columns = np.array([known.index(label) for label in wanted], dtype=np.int64)
-        rows = (np.arange(len(self.nodes))[:, None] * self._width + columns).ravel()
+        rows = (np.arange(len(self.nodes))[:, None] * self._width + self._positions(wanted)).ravel()
         return self._rows(self.nodes, None if isinstance(labels, str) else wanted, rows)
 
     def spread(self, labels: Sequence[str]) -> "Expression":
@@ -155,6 +160,13 @@ class Expression:
     @property
     def _width(self) -> int:
         return 1 if self.labels is None else len(self.labels)
+
+    def _positions(self, labels: Sequence[str]) -> Ints:
+        known = self.labels or ()
+        for label in labels:
+            if label not in known:
+                raise InputError(f'The expression has no label "{label}". {choices(label, known)}')
+        return np.array([known.index(label) for label in labels], dtype=np.int64)
 
     def _coefficients(self, columns: int) -> csr_array:
         """The matrix, widened for the variables that were declared after it was made."""

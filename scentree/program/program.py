@@ -1,8 +1,9 @@
 """Named blocks of variables, constraints and objective terms on a tree."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,12 @@ from scipy.sparse import csr_array, vstack
 
 from scentree._arrays import Floats, Ints
 from scentree._errors import InputError, choices
-from scentree.program.expression import Expression, Relation, node_set, zeros
+from scentree.program.expression import Expression, Operand, Relation, node_set, zeros
 from scentree.program.linear import LinearForm
 from scentree.tree.core import TreeLike, as_tree
+
+if TYPE_CHECKING:
+    from scentree.program.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,18 @@ class Constraints:
     relation: Relation
     rows: slice
     is_limit: bool
+    per: Operand = 1.0
+    step: float = 1.0
+
+
+class Approximation(Protocol):
+    """A curve that a program holds in straight pieces."""
+
+    def figures(self, solution: "Solution") -> dict[str, float]:
+        """How far the pieces are from the curve at this solution."""
+
+    def finer(self, solution: "Solution") -> "Program | None":
+        """The program with more pieces around this solution; None if it needs no more."""
 
 
 class Program:
@@ -56,6 +72,7 @@ class Program:
         self._constraints: dict[str, Constraints] = {}
         self._terms: dict[str, Expression] = {}
         self._reported: dict[str, Expression] = {}
+        self._approximation: Approximation | None = None
         self._columns = 0
         self._rows = 0
 
@@ -111,11 +128,17 @@ class Program:
 
     def require(self, name: str, relation: Relation) -> None:
         """Add constraints that are accounting or definitions, such as a cash balance."""
-        self._constrain(name, relation, is_limit=False)
+        self._constrain(name, relation, False)
 
-    def limit(self, name: str, relation: Relation) -> None:
-        """Add constraints that someone chose. They are named when a program is infeasible."""
-        self._constrain(name, relation, is_limit=True)
+    def limit(
+        self, name: str, relation: Relation, *, per: Operand = 1.0, step: float = 1.0
+    ) -> None:
+        """Add constraints that someone chose. They are named when a program is infeasible.
+
+        `Solution.limit_costs` gives the gain from loosening the limit by `step`. `per` is what the
+        limit is multiplied by in the relation: wealth, if it is a share of wealth.
+        """
+        self._constrain(name, relation, True, per, step)
 
     def maximise(self, name: str, gain: Expression) -> None:
         """Add to the objective the expected sum of `gain` along a scenario."""
@@ -128,12 +151,26 @@ class Program:
         self._reported[name] = quantity
         return quantity
 
-    def _constrain(self, name: str, relation: Relation, *, is_limit: bool) -> None:
+    def _copy(self) -> "Program":
+        """A program to add to, which leaves this one as it is."""
+        other = copy.copy(self)
+        for name in ("_variables", "_constraints", "_terms", "_reported"):
+            setattr(other, name, dict(getattr(self, name)))
+        return other
+
+    def _constrain(
+        self, name: str, relation: Relation, is_limit: bool, per: Operand = 1.0, step: float = 1.0
+    ) -> None:
         if not isinstance(relation, Relation):
             raise InputError(f'"{name}" should compare an expression with <=, >= or ==.')
         self._check(name, relation.expression, name in self._reported or name in self._constraints)
+        if isinstance(per, Expression) and per.labels is None and relation.expression.labels:
+            per = per.spread(relation.expression.labels)
+        if is_limit:
+            shape = relation.expression
+            per = zeros(self.tree, shape.nodes, shape.labels) + per
         rows = slice(self._rows, self._rows + relation.expression._constant.size)
-        self._constraints[name] = Constraints(relation, rows, is_limit)
+        self._constraints[name] = Constraints(relation, rows, is_limit, per, step)
         self._rows = rows.stop
 
     def _check(self, name: str, expression: Expression, taken: bool) -> None:

@@ -1,5 +1,6 @@
 """A program's solution, as numbers and as tables by node."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,8 @@ from scentree.program.expression import Expression
 from scentree.program.program import Program
 from scentree.tree import ScenarioTree
 from scentree.tree.table import node_columns
+
+_NO_COST = 1e-5  # an interior-point solver leaves a smaller price than this on a slack limit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +62,52 @@ class Solution:
             for name, term in self.program._terms.items()
         }
 
+    @property
+    def approximation(self) -> dict[str, float]:
+        """How close piecewise-linear utility is to the true one here; empty without utility.
+
+        `certainty_equivalent` is exact for this plan, and `error` is the share by which the
+        straight pieces overstate it. No plan's true objective exceeds this plan's by more than
+        `objective_error`. `refinements` counts the solves after the first.
+        """
+        pieces = self.program._approximation
+        return {} if pieces is None else pieces.figures(self)
+
+    def refined(self, solve: Callable[[Program], "Solution"]) -> "Solution":
+        """Solve again with finer utility around this plan, until today's weights settle.
+
+        Write `st.solve(program).refined(st.solve)`. Without utility, nothing is solved again.
+        """
+        solution = self
+        while (pieces := solution.program._approximation) and (finer := pieces.finer(solution)):
+            solution = solve(finer)
+        return solution
+
+    def limit_costs(self) -> pd.DataFrame:
+        """What each limit costs, from the duals: a row for each `limit` and `label`.
+
+        `cost` is the rise in the objective from loosening it by `step` at every node, to first
+        order; a whole step gains that much or less. `binding` is the chance that it has a cost at
+        some date of a scenario.
+        """
+        tree, rows = self.tree, []
+        for name, block in self.program._constraints.items():
+            if not block.is_limit:
+                continue
+            assert isinstance(block.per, Expression)
+            nodes, labels = block.per.nodes, block.per.labels or ("",)
+            prices = np.abs(self._duals_of(name)).reshape(len(nodes), len(labels))
+            costs = prices * self.value(block.per).reshape(prices.shape)
+            # A row without money in it, such as a bound on a rate, has a price in money.
+            rounding = _NO_COST * self.program.unit / self._size_of(block.relation.expression)
+            binds = np.zeros((len(tree), len(labels)))
+            binds[nodes] = prices > rounding * tree.path_probability[nodes, None]
+            ever = tree._along_paths(np.maximum, binds)[tree.leaves]
+            chance = np.minimum(tree.path_probability[tree.leaves] @ ever, 1)
+            cost = (costs * binds[nodes]).sum(axis=0) * block.step
+            rows += [(name, x, block.step, *y) for x, *y in zip(labels, cost, chance, strict=True)]
+        return pd.DataFrame(rows, columns=["limit", "label", "step", "cost", "binding"])
+
     def value(self, quantity: str | Expression) -> Floats:
         """A named quantity or any expression, as an array of its shape."""
         expression = self.program[quantity] if isinstance(quantity, str) else quantity
@@ -82,13 +131,23 @@ class Solution:
 
     def dual(self, name: str) -> pd.DataFrame:
         """The rise in the objective for each unit added to the right of a named constraint."""
+        duals = self._duals_of(name)
+        return self._frame(self.program._constraints[name].relation.expression, duals, name)
+
+    def _duals_of(self, name: str) -> Floats:
         blocks = self.program._constraints
         if name not in blocks:
             raise InputError(f'The program has no constraint "{name}". {choices(name, blocks)}')
         if self._duals is None:
             raise InputError(f'{self.solver} gave no duals for this program. Use solver "auto".')
-        expression = blocks[name].relation.expression
-        return self._frame(expression, self._duals[blocks[name].rows], name)
+        return self._duals[blocks[name].rows]
+
+    def _size_of(self, expression: Expression) -> float:
+        """The usual size of an expression's largest term."""
+        blocks = self.program._variables.values()
+        scale = np.concatenate([np.full(len(block.lower), block.scale) for block in blocks])
+        rows = expression._matrix
+        return float(np.max(np.abs(rows.data) * scale[rows.indices], initial=0)) or 1.0
 
     def _frame(self, shape: Expression, values: Floats, name: str) -> pd.DataFrame:
         labels = [self.tree.labels[node] for node in shape.nodes.tolist()]

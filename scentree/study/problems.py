@@ -3,9 +3,13 @@
 from typing import Any
 
 from scentree._errors import InputError, choices
-from scentree.models import Model, Pension, Portfolio
+from scentree.models import Model, Pension, Portfolio, Retirement
 
-KINDS: dict[str, type[Model]] = {"pension": Pension, "portfolio": Portfolio}
+KINDS: dict[str, type[Model]] = {
+    "pension": Pension,
+    "portfolio": Portfolio,
+    "retirement": Retirement,
+}
 
 
 def problem_section(table: dict[str, Any]) -> Model:

@@ -75,7 +75,7 @@ class Run:
     def solution(self) -> Solution:
         program = self.program
         with self._step("solve", "solver"):
-            return self.study.solver.solve(program)
+            return self.study.solver.solve(program).refined(self.study.solver.solve)
 
     def provenance(self) -> dict[str, Any]:
         """What it takes to get the same result again."""

@@ -10,7 +10,17 @@ from matplotlib.figure import Figure
 from scentree._arrays import Floats, quantiles
 from scentree.program import Solution
 from scentree.study.report import charts
-from scentree.study.report.document import Block, Chart, Section, Table, money, percent, when, words
+from scentree.study.report.document import (
+    Block,
+    Chart,
+    Facts,
+    Section,
+    Table,
+    money,
+    percent,
+    when,
+    words,
+)
 from scentree.tree import ScenarioTree
 
 IN_SAMPLE = (
@@ -48,20 +58,31 @@ def stage_bands(tree: ScenarioTree, values: Floats) -> Floats:
     return np.array([quantiles(values[n], tree.path_probability[n], charts.LEVELS) for n in stages])
 
 
+def paths_chance(tree: ScenarioTree, happens: np.ndarray) -> Floats:
+    """(stages + 1,) the chance that something has happened by each date."""
+    return chance(tree, tree._along_paths(np.maximum, happens.astype(float)))
+
+
 def chance(tree: ScenarioTree, happens: np.ndarray) -> Floats:
     return np.minimum(stage_means(tree, happens.astype(float)), 1)
 
 
 def fan_chart(
-    title: str, tree: ScenarioTree, bands: Floats, level: tuple[str, float], *, shares: bool = False
+    title: str,
+    tree: ScenarioTree,
+    bands: Floats,
+    level: tuple[str, float] | None = None,
+    *,
+    shares: bool = False,
 ) -> Chart:
-    """A fan by stage against a named level."""
+    """A fan by stage, perhaps against a named level."""
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()
         charts.fan(axes, tree.dates, bands, shares=shares)
-        axes.axhline(level[1], color=charts.RED, linewidth=1, linestyle="--", label=level[0])
-        axes.legend(loc="upper left")
+        if level:
+            axes.axhline(level[1], color=charts.RED, linewidth=1, linestyle="--", label=level[0])
+            axes.legend(loc="upper left")
 
     return Chart(title, draw, charts.FAN_NOTE)
 
@@ -87,14 +108,14 @@ def trades_table(solution: Solution) -> Table:
     )
 
 
-def allocation_chart(solution: Solution) -> Chart:
+def allocation_chart(solution: Solution, labels: Sequence[str] = ()) -> Chart:
     tree = solution.tree
     held = stage_means(tree, at_nodes(solution, "hold"))[:-1]
     total = held.sum(axis=1, keepdims=True)
     weights = np.divide(
         held, total, out=np.zeros_like(held), where=total > 1e-9 * solution.program.unit
     )
-    labels = [when(date) for date in tree.dates[:-1]]
+    labels = labels or [when(date) for date in tree.dates[:-1]]
     return Chart(
         "Allocation over time",
         lambda figure: charts.stacked_bars(
@@ -103,6 +124,16 @@ def allocation_chart(solution: Solution) -> Chart:
         "Shares of the expected holdings after trading. Only today's bar is a decision to act on: "
         "later ones average over scenarios, in each of which the plan responds to events.",
     )
+
+
+def decision_section(
+    solution: Solution,
+    facts: Facts,
+    trades: Table,
+    meanings: Mapping[str, str],
+) -> Section:
+    blocks = facts, trades, allocation_chart(solution), objective_table(solution, meanings)
+    return Section("The decision", blocks)
 
 
 def objective_table(solution: Solution, meanings: Mapping[str, str]) -> Table:

@@ -2,28 +2,33 @@
 
 import numpy as np
 
+from scentree._arrays import Floats
 from scentree.models import Pension
 from scentree.program import Solution
 from scentree.study.report import charts
 from scentree.study.report.document import Chart, Facts, Section, Table, money, percent, when
-from scentree.study.views import common
+from scentree.study.views import common, limits
 
 
 def pension_view(model: Pension, solution: Solution) -> common.View:
     tree, unit = solution.tree, solution.program.unit
-    bands = common.stage_bands(tree, common.at_nodes(solution, "funding_ratio"))
+    owed = solution.value("liabilities")
+    ratio = np.divide(
+        solution.value("wealth"), owed, out=np.full(len(tree), np.nan), where=owed > 0
+    )
+    bands = common.stage_bands(tree, ratio)
     surplus = solution.value("surplus")
     underfunded = common.chance(tree, surplus < -1e-6 * unit)
     deficit = common.stage_means(tree, np.maximum(-surplus, 0))
     horizon = when(tree.dates[-1])
-    facts = Facts(
-        {
-            "Funding ratio today": percent(bands[0, 2]),
-            f"Median in {horizon}": percent(bands[-1, 2]),
-            f"Chance of underfunding in {horizon}": percent(underfunded[-1]),
-            "Remedial contribution today": money(solution.value("remedial")[0], unit),
-        }
-    )
+    facts = {
+        "Funding ratio today": percent(bands[0, 2]),
+        f"Median in {horizon}": percent(bands[-1, 2]),
+        f"Chance of underfunding in {horizon}": percent(underfunded[-1]),
+        "Remedial contribution today": money(solution.value("remedial")[0], unit),
+    }
+    if "contribution_rate" in solution.program:
+        facts["Contribution rate from today"] = percent(solution.value("contribution_rate")[0])
     funding = Table(
         "Funding ratio by date",
         ["Date", "Worst 5%", "Median", "Best 5%", "Chance underfunded", "Expected deficit"],
@@ -36,37 +41,66 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
     )
     trades = common.trades_table(solution)
     target = (f"Target, {percent(model.funding_target, 0)}", model.funding_target)
-    tail = f"{100 * (1 - model.cvar_level):.4g}%"
+    worth = "Utility of the" if model.risk_aversion else "Expected"
     meanings = {
         "contributions": "Regular contributions",
         "remedial": f"Remedial contributions × {model.remedial_penalty:g}",
-        "surplus": f"Expected surplus in {horizon} × {model.surplus_reward:g}",
+        "surplus": f"{worth} surplus in {horizon} × {model.surplus_reward:g}",
+        "indexation": f"Indexation granted × {model.indexation_reward:g}",
         "shortfall": f"Each year's expected shortfall × {model.shortfall_penalty:g}",
-        "cvar": f"Mean surplus in the worst {tail} of scenarios × {model.cvar_weight:g}",
+        "final_recovery": f"Recovery still owed in {horizon} × {model.remedial_penalty:g}",
+        **limits.risk_meanings(model, "deficit"),
     }
+    policy = _policy(solution)
     sections = [
-        Section(
-            "The decision",
-            [
-                facts,
-                trades,
-                common.allocation_chart(solution),
-                common.objective_table(solution, meanings),
-            ],
-        ),
+        common.decision_section(solution, Facts(facts), trades, meanings),
         Section(
             "Funding",
             [common.fan_chart("Funding ratio", tree, bands, target, shares=True), funding],
         ),
-        _contributions(solution),
+        _contributions(solution, policy.get("contribution_rate")),
+        _liabilities(solution, policy),
     ]
     stages = common.by_date(
-        tree, median_funding_ratio=bands[:, 2], chance_of_underfunding=underfunded
+        tree,
+        median_funding_ratio=bands[:, 2],
+        chance_of_underfunding=underfunded,
+        **{f"median_{name}": values[:, 2] for name, values in policy.items()},
     )
-    return common.View([trades, funding], sections, {"stages": stages})
+    view = common.View([trades, funding], sections, {"stages": stages})
+    return limits.with_limits(view, model, solution, "deficit")
 
 
-def _contributions(solution: Solution) -> Section:
+def _policy(solution: Solution) -> dict[str, Floats]:
+    """The bands by stage of those of these quantities that the fund has."""
+    names = "liabilities", "liability_duration", "hedge_ratio", "contribution_rate", "indexation"
+    values = {name: common.at_nodes(solution, name) for name in names if name in solution.program}
+    if "indexation" in values:
+        values["indexation"] /= solution.value("full_indexation")
+    return {name: common.stage_bands(solution.tree, value) for name, value in values.items()}
+
+
+def _liabilities(solution: Solution, policy: dict[str, Floats]) -> Section:
+    unit = solution.program.unit
+    columns = {
+        "Date": [when(date) for date in solution.tree.dates],
+        "Value": [money(value, unit) for value in policy["liabilities"][:, 2]],
+        "Duration": [f"{years:.1f}" for years in policy["liability_duration"][:, 2]],
+    }
+    note = "Medians. The duration is the per cent of value lost if all rates rise by a point."
+    for name, title, meaning in (
+        ("hedge_ratio", "Hedge ratio", "the share of that change that the assets follow"),
+        ("indexation", "Indexation", "conditional pensions as a share of fully indexed ones"),
+    ):
+        if name in policy:
+            columns[title] = [percent(share) for share in policy[name][:, 2]]
+            columns[f"{title}, lowest 5%"] = [percent(share) for share in policy[name][:, 0]]
+            note += f" {title}: {meaning}."
+    rows = list(zip(*columns.values(), strict=True))
+    return Section("Liabilities", [Table("Liabilities by date", list(columns), rows, note)])
+
+
+def _contributions(solution: Solution, rates: Floats | None) -> Section:
     tree, unit = solution.tree, solution.program.unit
     remedial = np.nan_to_num(common.at_nodes(solution, "remedial"))
     flows = np.column_stack([solution.value("benefits"), solution.value("contributions"), remedial])
@@ -91,4 +125,12 @@ def _contributions(solution: Solution) -> Section:
         ),
         size=(8.6, 2.6),
     )
-    return Section("Contributions", [chart, table])
+    if rates is None:
+        return Section("Contributions", [chart, table])
+    rate = Table(
+        "Contribution rate",
+        ["From", "Lowest 5%", "Median", "Highest 5%"],
+        [[label, *map(percent, row[::2])] for label, row in zip(labels, rates[:-1], strict=False)],
+        "As a share of payroll, until the next date.",
+    )
+    return Section("Contributions", [chart, table, rate])

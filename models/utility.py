@@ -1,0 +1,135 @@
+"""Utility with constant relative risk aversion, held as tangents that can be refined."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scentree._arrays import Floats
+from scentree._errors import warn
+from scentree.models.investor import Investor
+from scentree.program import Expression, Program, Solution
+
+_SETTLED = 0.004  # the most that a weight moves in the last refinement
+_FINE = 0.01  # and the widest spacing, in logarithms, at which that is believed
+_SHRINK = 3
+_AROUND = np.arange(-3, 4)
+_STEEPEST = 1e6  # slopes further from 1 than this are beyond a solver's accuracy
+
+
+def crra(ratio: Floats, aversion: float) -> Floats:
+    """Utility, with the value 1 and the slope 1 at a ratio of 1."""
+    logs = np.log(ratio)
+    bend = 1 - aversion
+    value: Floats = 1 + (np.expm1(bend * logs) / bend if bend else logs)
+    return value
+
+
+def _inverse(value: float, aversion: float) -> float:
+    bend = 1 - aversion
+    if bend * (value - 1) <= -1:
+        return 0.0 if bend > 0 else np.inf
+    return float(np.exp(np.log1p(bend * (value - 1)) / bend if bend else value - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Utility:
+    """The objective's term `weight · reference · crra(amount / reference)`, under its tangents.
+
+    Tangents lie above the curve, so the program's optimum bounds the true one from above, and the
+    true utility of its plan bounds it from below.
+    """
+
+    amount: Expression
+    value: Expression
+    reference: Floats
+    weight: Floats
+    aversion: float
+    unit: float  # of the certainty equivalent
+    spacing: float
+    most_rounds: int
+    rounds: int = 0
+    allocation: tuple[float, ...] = ()
+
+    def add_tangents(self, program: Program, name: str, ratios: Floats) -> None:
+        """Tangents at `ratios`, (knots,) or (nodes, knots), of the reference."""
+        knots = [f"knot_{knot}" for knot in range(1, ratios.shape[-1] + 1)]
+        slope = ratios**-self.aversion
+        height = (crra(ratios, self.aversion) - slope * ratios) * self.reference[:, None]
+        program.require(
+            name, self.value.spread(knots) <= self.amount.spread(knots) * slope + height
+        )
+
+    def figures(self, solution: Solution) -> dict[str, float]:
+        weights = solution.tree.path_probability[self.value.nodes] * self.weight * self.reference
+        total = float(weights.sum())
+        # Nothing at all has no finite utility; a millionth keeps the error a number, and large.
+        ratios = np.maximum(solution.value(self.amount) / self.reference, 1e-6)
+        exact = float(weights @ crra(ratios, self.aversion)) / total
+        held = max(float(weights @ (solution.value(self.value) / self.reference)) / total, exact)
+        certain = _inverse(exact, self.aversion)
+        return {
+            "certainty_equivalent": certain * self.unit,
+            "error": min(_inverse(held, self.aversion) / certain - 1, 1e6),
+            "objective_error": (held - exact) * total,
+            "refinements": self.rounds,
+        }
+
+    def finer(self, solution: Solution) -> Program | None:
+        allocation = tuple(solution.allocation.values())
+        moved = np.abs(np.subtract(allocation, self.allocation)).max() if self.rounds else 0.0
+        if self.rounds and moved < _SETTLED and self.spacing < _FINE:
+            return None
+        if self.rounds == self.most_rounds:
+            if moved > 0.01:
+                warn(
+                    f"Today's weights still moved by {100 * moved:.1f} points in the last of "
+                    f"{self.rounds} refinements of utility. Raise utility_refinements."
+                )
+            return None
+        finer = replace(
+            self, spacing=self.spacing / _SHRINK, rounds=self.rounds + 1, allocation=allocation
+        )
+        reach = _STEEPEST ** (1 / max(self.aversion, 1))
+        found = np.clip(solution.value(self.amount) / self.reference, 1 / reach, reach)
+        program = solution.program._copy()
+        ratios = found[:, None] * np.exp(finer.spacing * _AROUND)
+        finer.add_tangents(program, f"utility_refinement_{finer.rounds}", ratios)
+        program._approximation = finer
+        return program
+
+
+def add_utility(
+    program: Program,
+    investor: Investor,
+    amount: Expression,
+    aversion: float,
+    reference: ArrayLike,
+    span: tuple[float, float],
+    weight: ArrayLike = 1.0,
+) -> Expression:
+    """The weighted utility of `amount`, in money: at `reference`, 1 more is worth 1.
+
+    The first knots are spread evenly, in logarithms, over `span` times the reference. With a
+    reference for each node, the certainty equivalent is a multiple of it.
+    """
+    reach = _STEEPEST ** (1 / max(aversion, 1))
+    ratios = np.geomspace(max(span[0], 1 / reach), min(span[1], reach), investor.utility_knots)
+    references, weights = amount._numbers(reference), amount._numbers(weight)
+    unit = 1.0 if np.ndim(reference) else float(references[0])
+    value = program.variables(
+        "utility", amount.nodes, lower=-np.inf, scale=program.unit if np.ndim(reference) else unit
+    )
+    spacing = float(np.log(ratios[1] / ratios[0]))
+    utility = Utility(
+        amount, value, references, weights, aversion, unit, spacing, investor.utility_refinements
+    )
+    utility.add_tangents(program, "utility_tangents", ratios)
+    program._approximation = utility
+    return value * weights
+
+
+def wealth_span(years: float) -> tuple[float, float]:
+    """The multiples of its usual value between which wealth is likely to end."""
+    width = 0.1 + 0.4 * np.sqrt(years)
+    return float(np.exp(-width)), float(np.exp(1.2 * width))

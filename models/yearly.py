@@ -1,0 +1,44 @@
+"""Amounts by year, given as a list or in a file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationInfo
+
+from scentree._errors import InputError
+from scentree._settings import existing_file
+from scentree.data import read_table
+
+
+def _from_file(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, str | Path):
+        return given
+    return _read(existing_file(Path(given)), str(info.field_name))
+
+
+_Amounts = Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+
+ByYear = Annotated[_Amounts | None, BeforeValidator(_from_file)]
+"""For years 1, 2, ...; or a file with the column `year` and one named like the key."""
+
+Yearly = Annotated[NonNegativeFloat | _Amounts, BeforeValidator(_from_file)]
+"""The same, or one amount for every year."""
+
+
+def _read(path: Path, column: str) -> list[float]:
+    """The amounts in a file with the columns `year`, from 1, and `column`."""
+    table = read_table(path, columns=["year", column])
+    if table.empty:
+        raise InputError(f"{path} has no rows. Give the {column} of years 1, 2, ...")
+    table = table.sort_values("year", kind="stable")
+    for wanted, (row, year, amount) in enumerate(table[["year", column]].itertuples(), start=1):
+        if year != wanted:
+            raise InputError(
+                f"{path}, row {row}: year is {year:g} where {wanted} should follow. Number the "
+                "years from today, 1, 2, ..., each once."
+            )
+        if not amount >= 0:
+            raise InputError(
+                f"{path}, row {row}: {column} is {amount:g}. Give an amount of 0 or more."
+            )
+    return list(table[column])

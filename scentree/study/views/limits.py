@@ -1,0 +1,72 @@
+"""The risks that a plan runs, what its limits cost, and how exact its utility is."""
+
+from typing import Any
+
+from scentree.models.investor import Investor
+from scentree.models.risk import measured_risks
+from scentree.program import Solution
+from scentree.study.report.document import Block, Section, Table, money, percent
+from scentree.study.views.common import View
+
+
+def _names(model: Investor, loss: str) -> dict[str, str]:
+    tail, step = (f"{100 * (1 - x):.4g}%" for x in (model.cvar_level, model.nested_cvar_level))
+    return {
+        "cvar": f"Mean {loss} in the worst {tail} of scenarios",
+        "nested_cvar": f"Mean {loss} in the worst {step} of each stage in turn",
+        "worst_case": f"Worst {loss}",
+        "drawdown": "Expected deepest drawdown",
+        "worst_drawdown": "Deepest drawdown in any scenario",
+    }
+
+
+def risk_meanings(model: Investor, loss: str) -> dict[str, str]:
+    """The risks' terms of the objective, in words. `loss` is the model's word for its loss."""
+    names = _names(model, loss)
+    return {risk: f"{names[risk]} × −{getattr(model, f'{risk}_weight'):g}" for risk in model._risks}
+
+
+def with_limits(view: View, model: Investor, solution: Solution, loss: str) -> View:
+    """`view` with a section on risks and limits, if there are any."""
+    unit, names = solution.program.unit, _names(model, loss)
+    blocks: list[Block] = []
+    figures: dict[str, Any] = {}
+    summary = list(view.summary)
+    if risks := measured_risks(model, solution):
+        rows = [[names[name], money(value, unit)] for name, value in risks.items()]
+        blocks.append(Table("Risks", ["Measure", "Amount"], rows))
+        figures["risks"] = risks
+    if solution._duals is not None and len(costs := solution.limit_costs()):
+        figures["limits"] = costs.to_dict("records")
+        blocks.append(_costs_table(figures["limits"], unit))
+        summary.append(blocks[-1])
+    if utility := solution.approximation:
+        figures["utility"] = utility
+        blocks.append(
+            "Utility is held as straight pieces, which overstate this plan's certainty equivalent "
+            f"by {utility['error']:.3%}. Under the exact curve no plan on this tree is better by "
+            f"more than {money(utility['objective_error'], unit)} of the objective."
+        )
+        summary.append(blocks[-1])
+    sections = [*view.sections, *([Section("Risks and limits", blocks)] if blocks else [])]
+    return View(summary, sections, {**view.figures, **figures})
+
+
+def _costs_table(costs: list[Any], unit: float) -> Table:
+    # A limit in money is loosened by 1, so its cost is a ratio and not an amount.
+    rows = [
+        [
+            ": ".join(filter(None, [row["limit"], row["label"]])),
+            percent(row["binding"]),
+            "1 point" if row["step"] == 0.01 else f"{row['step']:g}",
+            f"{row['cost']:,.4f}" if row["step"] == 1 else money(row["cost"], unit / 10),
+        ]
+        for row in costs
+    ]
+    return Table(
+        "What each limit costs",
+        ["Limit", "Chance that it binds", "Loosened by", "Objective gains"],
+        rows,
+        "From the duals: the gain from loosening a limit at every date. It holds for small "
+        "changes; a larger one gains less in proportion.",
+    )
