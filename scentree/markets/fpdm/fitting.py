@@ -1,0 +1,301 @@
+"""From a history of prices to a market, and to that market's state on a later date."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeFloat, PositiveInt
+
+from scentree._arrays import Floats
+from scentree._errors import InputError, choices, warn
+from scentree._settings import Settings
+from scentree._work import generator, progress
+from scentree.data import read_history, step_of
+from scentree.data.reader import Source
+from scentree.markets.fpdm.averages import Inputs, averaged
+from scentree.markets.fpdm.calibration import (
+    Calibration,
+    calibrate,
+    sensitivity_of,
+    surprises_of,
+)
+from scentree.markets.fpdm.decomposition import MANY, decompose, factors_of
+from scentree.markets.fpdm.history import returns_of
+from scentree.markets.fpdm.market import Diagnostics, Fpdm
+from scentree.markets.fpdm.parts import Sensitivity, volatility_of, with_limits
+from scentree.markets.noise import Noise
+from scentree.markets.protocol import take
+
+FEWEST_RETURNS = 40
+_WARY = 1.5  # a simulated volatility this many times off the historical one is warned of
+_MOST_MEMORY = 0.99  # of log S: with more, a short sample says nothing of its long-run variance
+
+
+class FitOptions(Settings):
+    """The arguments of `Fpdm.fit`, which a study's `[market]` shares."""
+
+    common_factors: PositiveInt | None = None
+    warm_up: NonNegativeFloat | None = None
+    anchored: bool = True
+    drop: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class FactorHistory:
+    """A history in the model's terms, by date; NaN where a price was missing.
+
+    Attributes:
+        moves: a column for each elementary factor.
+        volatilities: each factor's yearly path-dependent volatility, as known the evening before.
+        sensitivity: the multiplier S that all the volatilities shared that day.
+    """
+
+    moves: pd.DataFrame
+    volatilities: pd.DataFrame
+    sensitivity: "pd.Series[float]"
+
+
+def fit(history: Source, options: FitOptions) -> Fpdm:
+    prices = _without(read_history(history), options.drop)
+    step, stocks = step_of(prices.index), tuple(map(str, prices.columns))
+    if (options.common_factors or 0) > len(stocks):
+        raise InputError(
+            f"is {options.common_factors}, but there are {len(stocks)} stocks. Lower it.",
+            "common_factors",
+        )
+    returns, notes = returns_of(prices, step)
+    seen = ~np.isnan(returns)
+    if (options.common_factors or len(stocks) * (len(stocks) < MANY)) == len(stocks):
+        shared = seen.all(axis=1)
+        if (seen.any(axis=1) & ~shared).any():
+            notes.append(
+                f"With a common factor for each stock, only the {shared.sum():,} of "
+                f"{len(shared):,} returns that all stocks have are used."
+            )
+    else:
+        shared = seen.any(axis=1)
+    for note in notes:
+        warn(note)
+    warm_up = _warm_up(options.warm_up, np.flatnonzero(shared), step)
+    _check_enough(prices, seen, warm_up, int(shared[warm_up:].sum()))
+
+    with progress("Finding the common factors"):
+        parts = decompose(returns, options.common_factors)
+    usual = np.sqrt(np.nanmean(parts.factors**2, axis=0) / step)
+    sensitive = len(stocks) >= MANY
+    found = calibrate(parts.factors, usual, step, warm_up, sensitive, options.anchored)
+
+    inputs = Inputs.of(parts.factors, usual, step)
+    dates = prices.index
+    market = Fpdm(
+        source=f"Fitted to {Path(prices.attrs['source']).name}, {dates[0]:%Y-%m-%d} to "
+        f"{dates[-1]:%Y-%m-%d}.",
+        step=step,
+        period=step,
+        stocks=stocks,
+        loadings=parts.loadings,
+        scales=parts.scales,
+        trend_kernel=found.trend_kernel,
+        variance_kernel=found.variance_kernel,
+        drift=found.drift,
+        sensitivity=fit_sensitivity(found.sensitivity) if sensitive else Sensitivity(),
+        coefficients=found.coefficients,
+        usual=usual,
+        kurtosis=np.maximum(_kurtosis(found.innovations), 3),
+        trends=averaged(inputs.moves, found.trend_kernel, step)[1],
+        variances=averaged(inputs.squares, found.variance_kernel, step)[1],
+        prices=prices.ffill().to_numpy()[-1],
+        as_of=f"{dates[-1]:%Y-%m-%d}",
+    )
+    simulated, total = _simulated_volatility(market), float(parts.eigenvalues.sum())
+    doubts = _doubts(found, simulated, usual[0])
+    for doubt in doubts:
+        warn(doubt)
+    diagnostics = Diagnostics(
+        observations=int(shared[warm_up:].sum()),
+        warm_up=int(shared[:warm_up].sum()),
+        eigenvalues=(parts.eigenvalues[: parts.loadings.shape[1]] / total).tolist(),
+        threshold=parts.threshold and parts.threshold / total,
+        likelihoods=tuple(found.likelihoods),
+        converged=found.converged and not found.unsettled,
+        volatility=simulated,
+        notes=(*notes, *doubts),
+    )
+    return market.replace(diagnostics=diagnostics)
+
+
+def _simulated_volatility(market: Fpdm, paths: int = 400) -> float:
+    """The market factor's, which depends on no other factor and so can be simulated alone."""
+    alone = market.replace(
+        stocks=["market"],
+        loadings=[[1]],
+        **{key: getattr(market, key)[:1] for key in ("scales", "prices", "coefficients")},
+        **{
+            key: getattr(market, key)[..., :1]
+            for key in ("usual", "kurtosis", "trends", "variances")
+        },
+    )
+    start = take(alone.start(), np.zeros(paths, dtype=np.int64))
+    move = alone.advance(start, round(5 / market.step), 1, Noise(generator(0), paths))
+    return float(move.returns.std() / np.sqrt(market.step))
+
+
+def fit_sensitivity(observed: Floats) -> Sensitivity:
+    """The ARMA(1,1) of log S by maximum likelihood, in its state after the last value."""
+    from statsmodels.tools.sm_exceptions import ModelWarning
+    from statsmodels.tsa.arima.model import ARIMA
+
+    logs = np.log(observed)
+    size = float(np.nanstd(logs))
+    with warnings.catch_warnings():
+        # With little memory the two slopes cancel, and any pair on that ridge is as good.
+        warnings.simplefilter("ignore", ModelWarning)
+        model = ARIMA((logs - np.nanmean(logs)) / size, order=(1, 0, 1), trend="n")
+        *slopes, variance = model.fit(start_params=[0.5, -0.2, 0.8], cov_type="none").params
+    first, second = np.clip(slopes, -_MOST_MEMORY, _MOST_MEMORY).tolist()
+    process = Sensitivity(
+        autoregression=first, moving_average=second, deviation=size * float(np.sqrt(variance))
+    )
+    return process.after(observed)
+
+
+def updated_state(market: Fpdm, history: Source) -> dict[str, Any]:
+    prices = _columns_of(market, history)
+    if market.as_of is None:
+        start = None
+    elif pd.Timestamp(market.as_of) in prices.index:
+        prices, start = prices.loc[pd.Timestamp(market.as_of) :], (market.trends, market.variances)
+    else:
+        raise InputError(
+            f"{prices.attrs['source']} runs from {prices.index[0]:%Y-%m-%d} to "
+            f"{prices.index[-1]:%Y-%m-%d} and has no prices for {market.as_of}, the date of the "
+            "market's state. Give a history that includes that date."
+        )
+    if len(prices) == 1:
+        return {}
+    seen, trends, variances = _filtered(market, prices, start)
+    process, last = market.sensitivity, prices.ffill().to_numpy()[-1]
+    return {
+        "trends": trends,
+        "variances": variances,
+        "sensitivity": process.after(seen.sensitivity.to_numpy()) if process.deviation else process,
+        "prices": np.where(np.isnan(last), market.prices, last),
+        "as_of": f"{prices.index[-1]:%Y-%m-%d}",
+    }
+
+
+def factor_history(market: Fpdm, history: Source) -> FactorHistory:
+    return _filtered(market, _columns_of(market, history), None)[0]
+
+
+def _filtered(
+    market: Fpdm, prices: pd.DataFrame, start: tuple[Floats, Floats] | None
+) -> tuple[FactorHistory, Floats, Floats]:
+    """The history, and the two sets of moving averages at its end."""
+    step, dates = market.period, prices.index[1:]
+    returns, notes = returns_of(prices, step)
+    for note in notes:
+        warn(note)
+    moves = factors_of(returns, market.loadings, market.scales)
+    inputs, (trends, variances) = Inputs.of(moves, market.usual, step), start or (None, None)
+    trend, trends = averaged(inputs.moves, market.trend_kernel, step, trends)
+    variance, variances = averaged(inputs.squares, market.variance_kernel, step, variances)
+    past = np.sqrt(variance)
+    volatility = volatility_of(with_limits(market.coefficients, market.usual), trend, past)
+    sensitivity = np.ones(len(dates))
+    if market.sensitivity.deviation:
+        surprises = surprises_of(moves, market.drift, trend, past, step)
+        sensitivity = sensitivity_of(surprises / volatility)
+    names = list(market._factor_names(market.stocks)[: len(market.usual)])
+    tables = (pd.DataFrame(values, index=dates, columns=names) for values in (moves, volatility))
+    return FactorHistory(*tables, pd.Series(sensitivity, index=dates)), trends, variances  # type: ignore[call-arg,arg-type]
+
+
+def _columns_of(market: Fpdm, history: Source) -> pd.DataFrame:
+    prices = read_history(history).rename(columns=str)
+    source = prices.attrs["source"]
+    for stock in (stock for stock in market.stocks if stock not in prices):
+        raise InputError(f'{source} has no column "{stock}". Add it, empty if it has no prices.')
+    if len(prices) < 2:
+        raise InputError(f"{source} has one date at most, and so no returns. Give more.")
+    # A few days may straddle a holiday, but even then they are less than a week apart.
+    step = step_of(prices.index)
+    if abs(np.log(step / market.period)) > 0.1 and (len(prices) > 3 or step > 6 * market.period):
+        raise InputError(
+            f"{source} has {1 / step:g} dates a year, but the market was fitted to "
+            f"{1 / market.period:g}. Give a history of that frequency."
+        )
+    return prices[list(market.stocks)]
+
+
+def _without(prices: pd.DataFrame, drop: tuple[str, ...]) -> pd.DataFrame:
+    names = list(map(str, prices.columns))
+    for name in (name for name in drop if name not in names):
+        raise InputError(f'has "{name}", which is not a column. {choices(name, names)}', "drop")
+    kept = prices.loc[:, [name not in drop for name in names]]
+    if not kept.shape[1] or len(kept) <= FEWEST_RETURNS:
+        raise InputError(
+            f"{prices.attrs['source']} has {len(kept)} dates and {kept.shape[1]} stocks to fit, "
+            f"but a fit needs a stock and more than {FEWEST_RETURNS} dates. Give a longer history."
+        )
+    return kept
+
+
+def _warm_up(years: float | None, usable: Any, step: float) -> int:
+    """The row at which the likelihood starts, counting only the `usable` rows."""
+    spare = max(len(usable) - FEWEST_RETURNS, 0)
+    if years is None:
+        rows = min(round(1 / step), len(usable) // 5, spare)
+    elif (rows := round(years / step)) > spare:
+        raise InputError(
+            f"is {years:g} years, which leaves fewer than {FEWEST_RETURNS} returns to fit. Use at "
+            f"most {np.floor(100 * spare * step) / 100:g}.",
+            "warm_up",
+        )
+    return int(usable[rows]) if rows else 0
+
+
+def _check_enough(prices: pd.DataFrame, seen: Any, warm_up: int, shared: int) -> None:
+    counts, source = seen[warm_up:].sum(axis=0), prices.attrs["source"]
+    short = [f'"{prices.columns[j]}"' for j in np.flatnonzero(counts < FEWEST_RETURNS)]
+    if short:
+        raise InputError(
+            f"{source}: {', '.join(short)} cannot be fitted, with fewer than {FEWEST_RETURNS} "
+            "returns after the warm-up that are neither missing nor stale. Give more prices, or "
+            f"set drop = [{', '.join(short)}]."
+        )
+    if shared < FEWEST_RETURNS:
+        raise InputError(
+            f"{source}: the stocks have only {shared} returns on the same dates, and a fit needs "
+            f'{FEWEST_RETURNS}. Leave out the shortest, with drop = ["'
+            f'{prices.columns[counts.argmin()]}"].'
+        )
+
+
+def _kurtosis(innovations: Floats) -> Floats:
+    ratio: Floats = np.nanmean(innovations**4, axis=0) / np.nanmean(innovations**2, axis=0) ** 2
+    return ratio
+
+
+def _doubts(found: Calibration, simulated: float, usual: float) -> list[str]:
+    doubts = []
+    if not found.converged:
+        doubts.append(
+            f"The likelihood was still changing after {len(found.likelihoods)} rounds of "
+            "calibration. A longer history would pin the parameters down."
+        )
+    if found.unsettled:
+        among = ", the market's among them" if 0 in found.unsettled else ""
+        doubts.append(
+            f"The search stopped short for {len(found.unsettled)} of the factors' volatilities"
+            f"{among}. A longer history would pin them down."
+        )
+    if not 1 / _WARY < simulated / usual < _WARY:
+        doubts.append(
+            f"The market factor's simulated volatility is {simulated:.1%}, against {usual:.1%} in "
+            "the history, which may be too short or may end in unusual times."
+        )
+    return doubts

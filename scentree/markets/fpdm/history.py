@@ -1,0 +1,98 @@
+"""Prices as returns, in which whatever was not observed is NaN and never zero."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from scentree._arrays import Bools, Floats
+from scentree._errors import InputError
+
+STALE_RUN = 5
+"""This many unchanged prices in a row are a quote that stood still, not a calm market."""
+
+_MANY_ZEROS = 0.2
+_JUMP = 1.5  # a ratio of prices a day apart; the commonest splits give this or more
+_NAMED = 5
+
+
+def returns_of(prices: pd.DataFrame, step: float) -> tuple[Floats, list[str]]:
+    """(dates - 1, stocks) simple returns, and a sentence for each kind of flaw in the prices."""
+    values, dates = prices.to_numpy(dtype=float), prices.index
+    source = prices.attrs.get("source", "the history")
+    for row, column in np.argwhere((values <= 0) | np.isinf(values))[:1]:
+        raise InputError(
+            f'{source}: "{prices.columns[column]}" is {values[row, column]:g} on '
+            f"{dates[row]:%Y-%m-%d}, but a price must be positive. Leave the cell empty if there "
+            "was no price; if the file holds returns, compound them into prices."
+        )
+    returns: Floats = values[1:] / values[:-1] - 1
+    quoted = ~np.isnan(values)
+    listed = np.logical_or.accumulate(quoted)
+    alive = np.logical_or.accumulate(quoted[::-1])[::-1]
+    stale = _stale(returns)
+    returns[stale] = np.nan
+    days = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    breaks = days > max(10, 1.5 * 365.25 * step)
+    returns[breaks] = np.nan
+
+    def count(flags: Bools, unit: str) -> dict[str, str]:
+        totals = zip(prices.columns, flags.sum(axis=0), strict=True)
+        return {name: f"{total:,} {unit}" for name, total in totals if total}
+
+    def date(flags: Bools, rows: pd.Index, word: str) -> dict[str, str]:
+        return {prices.columns[j]: f"{word} {rows[j]:%Y-%m-%d}" for j in np.flatnonzero(flags)}
+
+    zeros, seen = returns == 0, ~np.isnan(returns)
+    size = np.nan_to_num(np.abs(np.log1p(returns)))
+    jumps = (size.max(axis=0) >= np.log(_JUMP) - 0.01) & (step < 1 / 200)
+    left_out = "Those returns are left out of the estimates, not taken as zero."
+    notes = [
+        _note("Late listing", date(~listed[0], dates[quoted.argmax(axis=0)], "from"), left_out),
+        _note(
+            "Prices end early",
+            date(~alive[-1], dates[::-1][quoted[::-1].argmax(axis=0)], "to"),
+            f"{left_out} Simulation starts from the last price.",
+        ),
+        _note("Gaps", count(listed & alive & ~quoted, "missing"), left_out),
+        _note(
+            "Gaps in the dates",
+            {f"{dates[u]:%Y-%m-%d}": f"{days[u]:.0f} days" for u in np.flatnonzero(breaks)},
+            left_out,
+        ),
+        _note(
+            f"Stale prices, unchanged {STALE_RUN} or more times in a row",
+            count(stale, "returns"),
+            left_out,
+        ),
+        _note(
+            "Many unchanged prices",
+            count(zeros & (zeros.sum(axis=0) > _MANY_ZEROS * seen.sum(axis=0)), "returns"),
+            "They are kept as zero returns; check that they are not filled-in gaps.",
+        ),
+        _note(
+            "Jumps as large as a split",
+            date(jumps, dates[1:][size.argmax(axis=0)], "on"),
+            "They are kept; check that the prices are adjusted.",
+        ),
+    ]
+    return returns, [note for note in notes if note]
+
+
+def _stale(returns: Floats) -> Bools:
+    """Long runs of zero returns, each with the return after it, which catches up on them all."""
+    zero = returns == 0
+    stale = np.zeros_like(zero)
+    if len(zero) >= STALE_RUN:
+        starts = np.lib.stride_tricks.sliding_window_view(zero, STALE_RUN, axis=0).all(axis=2)
+        for lag in range(STALE_RUN + 1):
+            stale[lag : lag + len(starts)] |= starts[: len(zero) - lag]
+    return stale
+
+
+def _note(kind: str, found: Mapping[str, str], remedy: str) -> str:
+    if not found:
+        return ""
+    named = ", ".join(f"{name} ({detail})" for name, detail in list(found.items())[:_NAMED])
+    more = f" and {len(found) - _NAMED} more" if len(found) > _NAMED else ""
+    return f"{kind}: {named}{more}. {remedy}"
