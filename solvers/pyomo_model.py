@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scentree._arrays import Floats, Ints
 from scentree._errors import InputError
 from scentree.program import Program
+from scentree.tree.core import ScenarioTree, TreeLike, as_tree
 
 
 def to_pyomo(program: Program) -> Any:
@@ -30,14 +31,14 @@ def to_pyomo(program: Program) -> Any:
 
     columns: list[Any] = []
     for name, block in program._variables.items():
-        variable = pyo.Var(_index(program, block.nodes, block.labels))
+        variable = pyo.Var(_index(program.tree, block.nodes, block.labels))
         model.add_component(name, variable)
         columns += variable.values()
     set_bounds(columns, form.lower, form.upper)
 
     for name, quantity in program._reported.items():
         if name not in program._variables:
-            index = _index(program, quantity.nodes, quantity.labels)
+            index = _index(program.tree, quantity.nodes, quantity.labels)
             sums = linear_sums(quantity._matrix, columns, quantity._constant)
             model.add_component(
                 name, pyo.Expression(index, initialize=dict(zip(index, sums, strict=True)))
@@ -45,7 +46,7 @@ def to_pyomo(program: Program) -> Any:
 
     for name, constraints in program._constraints.items():
         shape, rows = constraints.relation.expression, constraints.rows
-        index = _index(program, shape.nodes, shape.labels)
+        index = _index(program.tree, shape.nodes, shape.labels)
         built = relations(form.matrix[rows], columns, form.row_lower[rows], form.row_upper[rows])
         model.add_component(name, pyo.Constraint(index, rule=dict(zip(index, built, strict=True))))
 
@@ -54,8 +55,50 @@ def to_pyomo(program: Program) -> Any:
     return model
 
 
-def _index(program: Program, nodes: Ints, labels: tuple[str, ...] | None) -> list[Any]:
-    named = [program.tree.labels[node] for node in nodes.tolist()]
+def tree_to_pyomo(tree: TreeLike) -> Any:
+    """A `Block` with the tree as sets and parameters, for a model of your own.
+
+    Sets: `nodes`, `decision_nodes`, `leaves`, `stages`, `assets`, `factors`, `children[node]` and
+    `nodes_at[stage]`. Parameters: `root`, and by node `parent`, `stage`, `time`, `probability`
+    (conditional), `path_probability`, `returns[node, asset]` and `factor[node, name]`. The root has
+    no parent and no returns.
+    """
+    tree = as_tree(tree)
+    names = _index(tree, tree.nodes, None)
+    block = pyo.Block(concrete=True)
+
+    def named(nodes: Ints) -> list[Any]:
+        return [names[node] for node in nodes.tolist()]
+
+    block.nodes = pyo.Set(initialize=names)
+    block.decision_nodes = pyo.Set(initialize=named(tree.decision_nodes))
+    block.leaves = pyo.Set(initialize=named(tree.leaves))
+    block.stages = pyo.Set(initialize=range(tree.stages + 1))
+    block.assets = pyo.Set(initialize=tree.assets, dimen=1)
+    block.factors = pyo.Set(initialize=tree.factors, dimen=1)
+    children = {name: named(tree.children(node)) for node, name in enumerate(names)}
+    block.children = pyo.Set(block.nodes, initialize=children)
+    block.nodes_at = pyo.Set(
+        block.stages, initialize={stage: named(tree.nodes_at(stage)) for stage in block.stages}
+    )
+    block.root = pyo.Param(initialize=names[0], within=block.nodes)
+    parents = dict(zip(names[1:], named(tree.parent[1:]), strict=True))
+    block.parent = pyo.Param(block.nodes, initialize=parents, within=block.nodes)
+    for name in ("stage", "time", "probability", "path_probability"):
+        values = dict(zip(names, getattr(tree, name).tolist(), strict=True))
+        block.add_component(name, pyo.Param(block.nodes, initialize=values))
+    for name, labels, table, first in (
+        ("returns", block.assets, tree.returns, 1),
+        ("factor", block.factors, tree.factor_values, 0),
+    ):
+        keys = product(names[first:], labels)
+        values = dict(zip(keys, table[first:].ravel().tolist(), strict=True))
+        block.add_component(name, pyo.Param(block.nodes, labels, initialize=values))
+    return block
+
+
+def _index(tree: ScenarioTree, nodes: Ints, labels: tuple[str, ...] | None) -> list[Any]:
+    named = [tree.labels[node] for node in nodes.tolist()]
     keys = [name if isinstance(name, int | str) else str(name) for name in named]
     return keys if labels is None else list(product(keys, labels))
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from scentree._files import staged_folder, write_csv, write_json
+from scentree._files import staged_folder, write_json
 from scentree._work import progress
+from scentree.solvers.tables import write_tables
 from scentree.study.report.document import Report
 from scentree.study.report.html import write_html
 from scentree.study.runner import Run
@@ -15,8 +16,10 @@ from scentree.study.views.scenarios import factors_section, tree_section
 FORMAT = 1
 
 
-def write_results(run: Run, view: View, warnings: Sequence[str], folder: Path) -> None:
-    """All the files, or none."""
+def write_results(
+    run: Run, view: View, warnings: Sequence[str], folder: Path, full_workbook: bool = False
+) -> int:
+    """All the files, or none. Gives the number of nodes that the workbook holds."""
     solution, tree = run.solution, run.tree
     with progress("Writing the report"), staged_folder(folder) as scratch:
         sections = [
@@ -27,8 +30,7 @@ def write_results(run: Run, view: View, warnings: Sequence[str], folder: Path) -
         ]
         subtitle = f"{tree.scenarios:,} scenarios over {tree.dates[-1]:g} years"
         write_html(scratch / "report.html", Report(run.study.title, subtitle, sections, warnings))
-        tree.save(scratch / "tree.csv")
-        write_csv(scratch / "decisions.csv", solution.table().reset_index())
+        nodes = write_tables(solution, scratch, full_workbook=full_workbook)
         result = {
             "status": solution.status,
             "objective": solution.objective,
@@ -43,3 +45,4 @@ def write_results(run: Run, view: View, warnings: Sequence[str], folder: Path) -
             **run.provenance(),
         }
         write_json(scratch / "result.json", result, FORMAT)
+    return nodes

@@ -3,9 +3,14 @@ from typing import Annotated
 
 import typer
 
-from scentree._errors import collected_warnings
+from scentree._errors import SolveError, collected_warnings, warn
 from scentree._files import check_writable
 from scentree.study.commands import Overrides, StudyName, start
+
+FullWorkbook = Annotated[
+    bool,
+    typer.Option("--full-workbook", help="Put every node in the workbook, however large the tree."),
+]
 
 
 def run(
@@ -14,8 +19,10 @@ def run(
         "results"
     ),
     overrides: Overrides = None,
+    full_workbook: FullWorkbook = False,
 ) -> None:
     """Grow the tree, solve the problem and write the report."""
+    from scentree.study.outcome import bounds_note, workbook_note
     from scentree.study.report.terminal import show
     from scentree.study.results import write_results
     from scentree.study.views import view_of
@@ -24,10 +31,18 @@ def run(
     with collected_warnings() as warnings:
         job = start(study, overrides)
         solution = job.solution
+        if solution.status != "optimal":  # so that the report says it too
+            warn(" ".join(["These decisions are not proved optimal.", *bounds_note(solution)]))
         view = view_of(job.model, solution)
-    write_results(job, view, warnings, out)
+    nodes = write_results(job, view, warnings, out, full_workbook)
     status = (
         f"{solution.status} on {job.tree.scenarios:,} scenarios, objective {solution.objective:.8g}"
     )
-    show([f"{job.study.title}: {status}", *view.summary])
+    show([f"{job.study.title}: {status}", *bounds_note(solution), *view.summary])
+    print(workbook_note(out, nodes, job.tree))
     print(f"Report: {(out / 'report.html').resolve()}")
+    if solution.status != "optimal":
+        raise SolveError(
+            f"{solution.solver} reached its {solution.status} before the gap closed. Raise that "
+            'limit or solver.tolerance, or set solver.name = "auto".'
+        )

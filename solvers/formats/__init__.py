@@ -1,0 +1,1 @@
+"""Writing a program in other tools' formats."""

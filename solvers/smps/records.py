@@ -1,0 +1,140 @@
+"""The lines of an MPS-like file as sections and fields, in free or fixed columns."""
+
+import gzip
+import math
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+from scentree._errors import InputError
+from scentree._limits import FILE_BYTES, UNPACKED_BYTES
+
+_T = TypeVar("_T")
+
+INFINITE = 1e30
+
+_TITLES = {"NAME", "TIME", "STOCH"}
+_SETS = {"RHS", "RANGES", "BOUNDS"}  # also the usual names of sets, which start data lines
+_HEADS = {
+    *_TITLES, *_SETS, "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "PERIODS", "INDEP", "BLOCKS",
+    "SCENARIOS", "ENDATA", "QSECTION", "QCMATRIX", "CSECTION", "DISTRIB", "NODES",
+}  # fmt: skip
+_FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
+
+
+def read_lines(path: Path) -> list[str]:
+    try:
+        FILE_BYTES.check(path.stat().st_size, f"{path} has")
+        if not path.is_file():
+            raise InputError(f"{path} is not a file. Correct the path.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Correct the path.") from None
+    if content.startswith(b"\x1f\x8b"):
+        content = _unpacked(path)
+    try:
+        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="backslashreplace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n\x1a").split("\n")
+
+
+def _unpacked(path: Path) -> bytes:
+    content = bytearray()
+    try:
+        with gzip.open(path) as packed:
+            while piece := packed.read(1 << 24):
+                content += piece
+                UNPACKED_BYTES.check(len(content), f"{path} unpacks to at least")
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file. Fetch it again.") from None
+    return bytes(content)
+
+
+class Records:
+    """A file's data lines, each as its fields. `head` is the fields of the section's own line."""
+
+    def __init__(self, path: Path, lines: list[str], fixed: bool) -> None:
+        self.path, self._lines, self._fixed = path, lines, fixed
+        self.line = 0
+        self.head = [""]
+        self.warnings: list[str] = []
+
+    def __call__(
+        self, kind: str, sections: Collection[str], on_head: Callable[[], None] = lambda: None
+    ) -> Iterator[list[str]]:
+        """The data lines of a `kind` of file, up to ENDATA."""
+        allowed = f"A {kind} file can have {', '.join(sections)}"
+        ended = False
+        for number, text in enumerate(self._lines, start=1):
+            self.line, fields = number, text.split()
+            if not fields or fields[0][0] == "*":
+                continue
+            if ended:
+                self.fail(f'"{fields[0][:40]}" follows ENDATA. Remove the one or the other.')
+            word = fields[0].upper()
+            is_head = word in _HEADS and not (word in _SETS and len(fields) > 2)
+            alone = len(fields) == 1 and (self.head[0] not in ("OBJSENSE", "OBJNAME"))
+            if word == "ENDATA" and len(fields) == 1:
+                ended = True
+            elif text[0].isspace() or not (is_head or alone):
+                if self.head[0] not in sections:
+                    self.fail(f'"{fields[0][:40]}" is outside any section. {allowed}.')
+                yield self._in_columns(text) if self._fixed else fields
+            elif word in sections:
+                self.head = [word, *fields[1:]]
+                on_head()
+            elif word not in _TITLES or self.head[0]:
+                self.fail(
+                    f"the section {fields[0][:40]} is not supported here. {allowed}; the files go "
+                    "in the order core, time, stoch."
+                )
+        if not ended:
+            self.fail("the file ends without ENDATA, so it may be cut short. Get the whole file.")
+
+    def _in_columns(self, text: str) -> list[str]:
+        found = _FIXED.fullmatch(text.rstrip().ljust(61))
+        if not found:
+            self.fail("the fields are not in MPS's fixed columns. Align them.")
+        return [field.strip() for field in found.groups() if field.strip()]
+
+    def fail(self, message: str, line: int | None = None) -> NoReturn:
+        raise InputError(f"{self.path}, line {line or self.line}: {message}")
+
+    def expect(self, fields: list[str], counts: Collection[int], layout: str) -> None:
+        if len(fields) not in counts:
+            self.fail(f'"{" ".join(fields)[:80]}" has {len(fields)} field(s). Write: {layout}.')
+
+    def number(self, text: str, bound: bool = False) -> float:
+        """Only a `bound` may be infinite, as anything from 1e30 up is."""
+        try:
+            value = float(text.upper().replace("D", "E")) if "_" not in text else math.nan
+        except ValueError:
+            value = math.nan
+        if abs(value) < INFINITE:
+            return value
+        if math.isnan(value):
+            self.fail(f'"{text[:40]}" is not a number. Write one such as -1.5 or 2e3.')
+        if not bound:
+            self.fail(f"{text[:40]} counts as infinite, which only a bound can be. Correct it.")
+        return math.copysign(math.inf, value)
+
+
+def parsed(path: Path, read: Callable[[Records], _T]) -> tuple[_T, list[str]]:
+    """What `read` makes of a file, and its warnings.
+
+    Fields are split at spaces. Only if that fails are they taken from the fixed columns, in which
+    names may hold spaces; if both fail, the attempt that got further knows why.
+    """
+    lines = read_lines(path)
+    failures = []
+    for fixed in (False, True):
+        records = Records(path, lines, fixed)
+        try:
+            return read(records), records.warnings
+        except InputError as error:
+            failures.append((records.line, error))
+    raise max(failures, key=lambda failure: failure[0])[1]
