@@ -136,7 +136,7 @@ def _cells(column: "pd.Series[Any]") -> list[str]:
     if column.dtype.kind in "iuf":
         # The shortest digits that read back exactly, several times faster than `repr` finds them.
         text = to_json(column.tolist(), fallback=lambda missing: None).decode()[1:-1]
-        return text.replace("NaN", "").replace("null", "").split(",")
+        return text.replace("NaN", "").replace("null", "").replace("Infinity", "inf").split(",")
     values = (column.astype(str) if column.dtype.kind == "M" else column).tolist()
     return ["" if gap else _cell(v) for v, gap in zip(values, column.isna().tolist(), strict=True)]
 

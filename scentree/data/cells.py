@@ -10,14 +10,23 @@ import pandas as pd
 
 from scentree._arrays import Floats, Ints
 from scentree._errors import InputError
-from scentree._files import PathLike, revived
+from scentree._files import PathLike
 from scentree._limits import UNPACKED_BYTES
 from scentree.data import workbook
 from scentree.data.delimited import Delimited
-from scentree.data.layout import HEAD, Column, Header, data_rows, find_header, is_filled, tidy_name
+from scentree.data.layout import (
+    HEAD,
+    Column,
+    Header,
+    data_rows,
+    find_header,
+    is_filled,
+    tidy,
+    tidy_name,
+)
 from scentree.data.numbers import MISSING, cell_text, is_number, marks_shown, numbers
 from scentree.data.opening import as_utf8, content_of
-from scentree.data.reading import Reading, ReadOptions, folded, listed, quoted
+from scentree.data.reading import Reading, ReadOptions, listed, quoted
 
 Source = PathLike | pd.DataFrame
 
@@ -40,7 +49,8 @@ class Cells:
         if column.dtype != object:
             return [cell_text(value) for value in column.tolist()]
         cells: list[str] = column.tolist()
-        return list(map(revived, cells)) if "'" in "".join(cells) else cells
+        joined = "".join(cells)
+        return cells if joined.isascii() and "'" not in joined else list(map(tidy, cells))
 
     def share_of_numbers(self, name: str) -> float:
         """Among the cells that are not missing, judged by a few hundred of them."""
@@ -157,27 +167,21 @@ def load(
     if data.startswith(b"PAR1"):
         return _of_frame(_parquet(data, reading), reading)
     file = Delimited(as_utf8(data, reading), reading)
-    header = find_header(file.head, wanted, reading)
-    labels = _positions(header, text)
-    if regular := file.regular_columns(header, labels):
-        cells = _of_columns(regular[0], header, labels, reading)
+    header = find_header(file.head, wanted, text, reading)
+    if regular := file.regular_columns(header):
+        cells = _of_columns(regular[0], header, reading)
         return replace(cells, separator=file.separator, mark=regular[1])
-    return replace(_of_rows(list(file.rows()), header, labels, reading), separator=file.separator)
+    return replace(_of_rows(list(file.rows()), header, reading), separator=file.separator)
 
 
-def _positions(header: Header, names: Collection[str]) -> list[int]:
-    keys = set(map(folded, names))
-    return [at for at, name in enumerate(header.names) if folded(name) in keys]
-
-
-def _of_rows(rows: list[list[str]], header: Header, text: Sequence[int], reading: Reading) -> Cells:
+def _of_rows(rows: list[list[str]], header: Header, reading: Reading) -> Cells:
     body, width = rows[header.start :], len(header.names)
     lengths = np.array([len(row) for row in body], dtype=int)
     clipped = (row[:width] for row in body)
     columns = [
         np.array(c[1:], dtype=object) for c in zip_longest(header.names, *clipped, fillvalue="")
     ]
-    cells = _of_columns(columns, header, text, reading)
+    cells = _of_columns(columns, header, reading)
     kept = cells.rows - header.start - 1
     for at in kept[lengths[kept] > width]:
         if any(body[at][width:]):
@@ -197,10 +201,8 @@ def _of_rows(rows: list[list[str]], header: Header, text: Sequence[int], reading
     return cells
 
 
-def _of_columns(
-    columns: list[Column], header: Header, text: Sequence[int], reading: Reading
-) -> Cells:
-    kept = data_rows(columns, header, text, reading)
+def _of_columns(columns: list[Column], header: Header, reading: Reading) -> Cells:
+    kept = data_rows(columns, header, reading)
     if len(kept) < len(columns[0]):
         columns = [column[kept] for column in columns]
     return Cells(_named(header.names, columns, reading), kept + header.start + 1, reading)
@@ -231,8 +233,8 @@ def _of_workbook(
         place = f"{reading.name}, sheet {quoted(name)}"
         own = replace(reading, name=place, notes=[*reading.notes], doubts=[])
         try:
-            header = find_header(rows[:HEAD], wanted, own)
-            found[name] = _of_rows(rows, header, _positions(header, text), own)
+            header = find_header(rows[:HEAD], wanted, text, own)
+            found[name] = _of_rows(rows, header, own)
         except InputError as error:
             faults.append((len(rows), error))
     suitable = [name for name, cells in found.items() if len(cells.rows) and suits(cells)]

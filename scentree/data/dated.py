@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from scentree._arrays import Floats, Ints
 from scentree._limits import CELLS
 from scentree.data.cells import Cells, Source, load
 from scentree.data.dates import could_be_date, is_date, parse_dates
-from scentree.data.layout import DATE_NAME, is_filled
+from scentree.data.layout import DATE_NAME, Column, is_filled
+from scentree.data.numbers import numbers
 from scentree.data.reading import Reading, ReadOptions, folded, listed, matching, quoted
 
 _KEY_NAME = re.compile(r"(series|asset|fund)?(id|code)|ticker|symbol|series|asset|fund|permno")
@@ -52,7 +54,7 @@ def dated_of(cells: Cells, only: Sequence[str] = ()) -> Dated:
     dates, used = _dates(cells)
     others = [name for name in cells.columns if name not in used]
     words = [name for name in others if cells.share_of_numbers(name) == 0]
-    keys = _keys(cells, dates, others, words) if dates.has_duplicates else []
+    keys = _keys(cells, dates, others, words)
     names = [name for name in others if name not in words and name not in keys]
     asked = [matching(name, others) for name in only]
     if asked and all(asked) and not keys:
@@ -101,17 +103,20 @@ def _date_column(cells: Cells) -> str | None:
     if wanted := cells.reading.options.date_column:
         return next(iter(matching(wanted, names)), None)
     named = matching("date", names) + [n for n in names if DATE_NAME.fullmatch(folded(n))]
-    for candidates, numeric in (
-        (named[:1], True),
-        (named + names, False),
-        (named + names[:1], True),
-    ):
-        for name in candidates:
-            if _share(cells, name, numeric=numeric) >= 0.5 and (
-                folded(name) != "year" or candidates != named[:1]
-            ):
-                return name
-    return next(iter(matching("date", names)), None)
+    # A year may only be part of a date that another column has in full.
+    candidates = [(name, True) for name in named[:1] if folded(name) != "year"]
+    candidates += [(name, False) for name in named + names] + [(name, True) for name in named]
+    if names and _runs_one_way(cells.columns[names[0]]):
+        candidates.append((names[0], True))
+    dated = (name for name, numeric in candidates if _share(cells, name, numeric=numeric) >= 0.5)
+    return next(chain(dated, matching("date", names)), None)
+
+
+def _runs_one_way(column: Column) -> bool:
+    """Whether numbers mostly rise, or mostly fall, as dates do and prices do not."""
+    values = numbers(column[:50].tolist(), ".") if column.dtype == object else column[:50]
+    steps = np.sign(np.diff(values[~np.isnan(values)]))
+    return bool(abs(steps.sum()) >= 0.9 * np.count_nonzero(steps))
 
 
 def _dates(cells: Cells) -> tuple[pd.DatetimeIndex, list[str]]:
@@ -136,7 +141,7 @@ def _dates(cells: Cells) -> tuple[pd.DatetimeIndex, list[str]]:
                 break
     dates = parse_dates(texts, cells.rows, " and ".join(used), reading)
     unnamed = not (reading.options.date_column or DATE_NAME.fullmatch(folded(name)))
-    if unnamed and re.fullmatch(r"\d{4,5}([.,]\d+)?", texts[0]):
+    if unnamed and re.fullmatch(r"\d{4}|\d{5}([.,]\d+)?", texts[0]):
         fix = reading.fix('To confirm it, call the column "date"', "date_column", quoted(name))
         reading.doubt(
             f"{texts[0]} is read as the date {dates[0].date()}. {fix}", cells.rows[0], name
@@ -145,16 +150,16 @@ def _dates(cells: Cells) -> tuple[pd.DatetimeIndex, list[str]]:
 
 
 def _keys(cells: Cells, dates: pd.Index, names: Sequence[str], words: Sequence[str]) -> list[str]:
-    """The columns that name the series in long form, where dates repeat."""
-    labels = [name for name in names if name in words or _KEY_NAME.fullmatch(folded(name))]
-    table = pd.DataFrame({name: cells.texts(name) for name in labels}, index=range(len(dates)))
-    varying = [name for name in labels if table[name].nunique() > 1]
-    # A column of remarks would tell two rows of one date apart too, but make no series of them.
-    if dates.nunique() > 0.9 * len(dates):
-        varying = [name for name in varying if (table[name] != "").all()]
-    varying.sort(key=lambda name: table[name].nunique())
-    for name in varying:
-        if not pd.MultiIndex.from_arrays([dates, table[name]]).has_duplicates:
+    """The columns that name the series, if the table is in long form."""
+    so_named = {name for name in names if _KEY_NAME.fullmatch(folded(name))}
+    # Where few dates repeat, it is likelier that rows are duplicates and the text a remark.
+    many_repeat = dates.nunique() < 0.9 * len(dates)
+    candidates = so_named.union(words) if many_repeat else so_named.intersection(words)
+    labels = {name: pd.Index(cells.texts(name)) for name in names if name in candidates}
+    most = len(dates) - (dates.nunique() > 1)  # what differs in every row only numbers the rows
+    varying = [name for name, column in labels.items() if 1 < column.nunique() <= most]
+    for name in sorted(varying, key=lambda name: (name not in so_named, labels[name].nunique())):
+        if not pd.MultiIndex.from_arrays([dates, labels[name]]).has_duplicates:
             return [name]
     return varying
 

@@ -58,19 +58,17 @@ class Delimited:
             'a quote (") is not closed, or a cell is far too long. Correct it.', count + 1
         )
 
-    def regular_columns(
-        self, header: Header, text: Collection[int]
-    ) -> tuple[list[Column], str] | None:
+    def regular_columns(self, header: Header) -> tuple[list[Column], str] | None:
         """The data and its decimal mark by pandas' compiled parser, if that is sure to be right."""
         body, width = self.head[header.start :], len(header.names)
         if len(self.head) < HEAD or self.separator == " " or {len(row) for row in body} != {width}:
             return None
-        if (mark := self._sure_mark(body, text)) is None:
+        if (mark := self._sure_mark(body, header.labels)) is None:
             return None
         words = [
             at
             for at, cells in enumerate(zip(*body, strict=True))
-            if at in text or not all(PLAIN[mark].fullmatch(cell) for cell in cells if cell)
+            if at in header.labels or not all(PLAIN[mark].fullmatch(cell) for cell in cells if cell)
         ]
         empty: dict[Any, list[str]] = {at: [""] for at in range(width) if at not in words}
         stream = io.BytesIO(self._data)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,11 +38,15 @@ Column = NDArray[Any]
 
 @dataclass(frozen=True)
 class Header:
-    """`names` has "" for a column without one. Data starts at position `start`."""
+    """`names` has "" for a column without one. Data starts at position `start`.
+
+    The columns at the positions `labels` hold text, even if it looks like numbers.
+    """
 
     names: list[str]
     start: int
     holds_values: Bools
+    labels: list[int]
 
 
 def _kind(cell: str) -> int:
@@ -55,8 +59,10 @@ def count_values(rows: Sequence[Sequence[str]]) -> int:
     return sum(_kind(cell) == _VALUE for row in rows for cell in row)
 
 
-def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str], reading: Reading) -> Header:
-    """The names of the columns, from the first rows of a file."""
+def find_header(
+    head: Sequence[Sequence[str]], wanted: Sequence[str], text: Collection[str], reading: Reading
+) -> Header:
+    """The header among a file's first rows. It has the names `wanted`; `text` are of labels."""
     width = max(map(len, head), default=0)
     rows = [[*row, *[""] * (width - len(row))] for row in head]
     kinds = np.array([[_kind(cell) for cell in row] for row in rows]).reshape(len(rows), width)
@@ -66,9 +72,15 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str], reading: R
     named = (at for at, row in enumerate(rows) if keys <= {folded(revived(cell)) for cell in row})
     at = next(named, None) if keys else None
     at = _likeliest_names(rows, kinds, reading) if at is None else at
-    holds_values = _value_columns(kinds[at + 1 :])
+    text_keys = set(map(folded, text))
+    labels = [place for place, name in enumerate(rows[at]) if folded(name) in text_keys]
+    below = kinds[at + 1 :]
+    holds_values = _value_columns(below[((below != _EMPTY).sum(axis=1) > 1) | _has_value(below)])
+    holds_values[labels] = False
     start = at + 1
-    while start < len(rows) and _is_heading(kinds[start], holds_values):
+    while start < len(rows) and (
+        _is_heading(kinds[start], holds_values) or ("-" in rows[start] and not kinds[start].any())
+    ):
         start += 1
     if start == len(rows):
         start = at + 1
@@ -77,17 +89,25 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str], reading: R
         top -= 1
     _report_skipped(rows, kinds, at, start, reading)
     names = _told_apart(rows[at], rows[top:at], rows[at + 1 : start])
-    return Header([tidy_name(name) for name in names[: len(head[at])]], start, holds_values)
+    return Header([tidy_name(name) for name in names[: len(head[at])]], start, holds_values, labels)
+
+
+def tidy(cell: str) -> str:
+    """Text such that what looks the same is the same: in its accents, and its spaces."""
+    return unicodedata.normalize("NFC", revived(cell)).replace("\xa0", " ")
 
 
 def tidy_name(cell: str) -> str:
-    """A name on one line, with accents in their usual form."""
-    return re.sub(r"\s*[\r\n\xa0]\s*", " ", unicodedata.normalize("NFC", revived(cell)))
+    """A name on one line."""
+    return " ".join(re.split(r" ?[\r\n]+ ?", tidy(cell)))
 
 
-def _value_columns(kinds: Ints) -> Bools:
-    """Which columns mostly hold numbers or dates, in the rows that have any."""
-    data = kinds[(kinds == _VALUE).any(axis=1)]
+def _has_value(kinds: Ints) -> Bools:
+    return np.asarray((kinds == _VALUE).any(axis=1))
+
+
+def _value_columns(data: Ints) -> Bools:
+    """Which columns mostly hold numbers or dates."""
     return np.asarray((data == _VALUE).sum(axis=0) >= np.maximum((data == _TEXT).sum(axis=0), 1))
 
 
@@ -97,9 +117,9 @@ def _is_heading(kinds: Ints, holds_values: Bools) -> bool:
 
 
 def _likeliest_names(rows: Sequence[Sequence[str]], kinds: Ints, reading: Reading) -> int:
-    holds_values = _value_columns(kinds)
+    holds_values = _value_columns(kinds[_has_value(kinds)])
     filled = (kinds != _EMPTY).sum(axis=1)
-    if not holds_values.any():
+    if not holds_values.any() or 5 * _has_value(kinds).sum() < (filled > 1).sum() - 5:
         return int(filled.argmax())
     values = (kinds[:, holds_values] == _VALUE).sum(axis=1)
     words = (kinds[:, holds_values] == _TEXT).sum(axis=1)
@@ -142,7 +162,7 @@ def _report_skipped(
     for row in range(at + 1, start):
         cells = [cell for cell in rows[row] if cell]
         reading.notes.append(f"Row {row + 1} is part of the header: {_shown(cells)}.")
-        labelled = re.fullmatch("(?i)ticker|symbol|date", cells[0])
+        labelled = re.fullmatch("(?i)ticker|symbol|date|-", cells[0])
         if not (labelled or any(map(_UNIT.fullmatch, cells))):
             reading.doubt(f"has no numbers, so is left out: {_shown(cells)}.", row + 1)
 
@@ -173,13 +193,8 @@ def is_filled(column: Column) -> Bools:
     return np.asarray(column != "" if column.dtype == object else ~np.isnan(column))
 
 
-def data_rows(
-    columns: Sequence[Column], header: Header, text: Sequence[int], reading: Reading
-) -> Ints:
-    """The positions that hold data: not empty rows, a total, a footer or a second table.
-
-    The columns at the positions `text` hold labels, even if these look like numbers.
-    """
+def data_rows(columns: Sequence[Column], header: Header, reading: Reading) -> Ints:
+    """The positions that hold data: not empty rows, a total, a footer or a second table."""
     used = np.flatnonzero(np.logical_or.reduce([is_filled(column) for column in columns]))
     offset = header.start + 1
     after_blank = np.diff(used, prepend=used[:1]) > 1
@@ -206,7 +221,7 @@ def data_rows(
             "file of its own."
         )
         used = used[:end]
-    while header.holds_values.any() and end > 1 and _is_footer(cells(end - 1), text):
+    while header.holds_values.any() and end > 1 and _is_footer(cells(end - 1), header.labels):
         end -= 1
     if end < len(used):
         first = next(cell for cell in cells(end) if cell)

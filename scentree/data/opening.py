@@ -34,21 +34,21 @@ def content_of(path: PathLike, reading: Reading) -> bytes:
     try:
         FILE_BYTES.check(Path(path).stat().st_size, f"{path} has")
         with Path(path).open("rb") as file:
-            data = file.read() if Path(path).is_file() else read_within_limit(file, reading)
+            data = file.read() if Path(path).is_file() else _read_within_limit(file, reading)
     except OSError as error:
         raise reading.error(f"{error.strerror}. Correct the path.") from None
     try:
         if data.startswith(b"\x1f\x8b"):
             reading.notes.append("Unpacked from gzip.")
-            return read_within_limit(gzip.open(io.BytesIO(data)), reading)
-        if data.startswith(ZIP):
-            return _only_member(data, reading)
+            data = _read_within_limit(gzip.open(io.BytesIO(data)), reading)
+        for _ in range(2):  # the one file may be a workbook, whose size must be checked in turn
+            data = _only_member(data, reading) if data.startswith(ZIP) else data
     except DAMAGED as error:
         raise reading.error(f"cannot be unpacked ({error}). Download or save it again.") from None
     return data
 
 
-def read_within_limit(stream: IO[bytes] | gzip.GzipFile, reading: Reading) -> bytes:
+def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, reading: Reading) -> bytes:
     """All of a stream whose size is not known beforehand, or cannot be trusted."""
     content = io.BytesIO()
     while chunk := stream.read(1 << 22):

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,7 @@ def read_study(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
 def _tables(path: Path) -> dict[str, Any]:
     reading = Reading(str(path), ReadOptions(), adjustable=False)
     text = re.sub(r"\r\n?", "\n", as_utf8(content_of(path, reading), reading).decode())
+    text = unicodedata.normalize("NFC", text)  # as the names in tables are
     reading.warn()
     try:
         content = tomllib.loads(text)
