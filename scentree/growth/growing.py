@@ -85,7 +85,7 @@ def grow_from(market: Market, state: State, plan: Plan, seed: int) -> ScenarioTr
         factors["price_index"] = factors["price_index"] / factors["price_index"][0]
     tree = ScenarioTree(
         np.concatenate(parent),
-        np.repeat(np.cumsum([0, *plan.years]).round(12), [len(level) for level in parent]),
+        np.repeat(plan.dates, [len(level) for level in parent]),
         np.concatenate(probability),
         dict(zip(market.assets, columns, strict=False)),
         factors,

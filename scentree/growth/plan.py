@@ -5,8 +5,10 @@ from math import prod
 from operator import mul
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from scentree._arrays import Floats
 from scentree._errors import InputError
 from scentree._limits import NODES
 from scentree._settings import Settings
@@ -43,6 +45,10 @@ class Plan(Settings):
         else:
             check_branching(self.branching, len(self.years), "years")
         return self
+
+    @property
+    def dates(self) -> Floats:
+        return np.cumsum([0, *self.years]).round(12)
 
     def branching_for(self, market: Market) -> tuple[int, ...]:
         """The children of a node in each stage, once they are known to suit that market."""

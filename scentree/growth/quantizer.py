@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from scentree._arrays import Floats, Ints
+from scentree.tree.statistics import sums_by
 
 _MOST_ROUNDS = 300
 
@@ -30,7 +31,7 @@ def cell_means(values: Floats, weights: Floats, cells: Ints, count: int) -> tupl
     flat = (cells + count * nodes[:, None]).ravel()
 
     def total(amounts: Floats) -> Floats:
-        return np.bincount(flat, amounts.ravel(), count * len(nodes)).reshape(-1, count)
+        return sums_by(flat, amounts.ravel(), count * len(nodes)).reshape(-1, count)
 
     mass = total(weights)
     sums = np.stack([total(weights * column) for column in np.moveaxis(values, 2, 0)], axis=2)

@@ -1,17 +1,17 @@
 """Keeping children above their bounds and free of arbitrage, without moving their mean."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from scentree._arrays import Bools, Floats, Ints
+from scentree._arrays import Floats, Ints
 from scentree.growth.targets import Targets, orthonormal
 from scentree.tree.arbitrage import NEAR, has_arbitrage
+from scentree.tree.statistics import inverse
 
 _BEYOND = 1.1  # how far past the fair point a pinned child goes, at least
 _MOST_PINNED = 0.9  # of the deviation towards that point, the share that one child may carry
-_ROUNDS = 20
+_ROUNDS = 10
 
 
 def within_bounds(children: Floats, probability: Floats, targets: Targets) -> Floats:
@@ -75,19 +75,22 @@ def _alternate(
 ) -> Floats:
     """Lift children that are out of bounds and `restore` their moments, until both hold.
 
-    A variable that keeps slipping counts for more each round, so that the others give way to it.
+    The other variables follow a lifted one by their regression on it. Restoring undoes part of a
+    lift, so each round lifts further.
     """
-    children, metric = children.copy(), targets.metric.copy()
-    lower = targets.lower[:, None]
-    inside = 0.8 * lower + 0.2 * targets.mean[:, None]
-    for _ in range(_ROUNDS):
-        below: Bools = children < lower - 1e-14
-        nodes = np.flatnonzero(below.any(axis=(1, 2)))
+    children = children.copy()
+    nodes = np.flatnonzero(~targets.within(children))
+    for attempt in range(_ROUNDS):
         if not len(nodes):
             break
-        metric *= np.where(below.any(axis=1), 1.4, 1)
-        lifted = np.where(below[nodes], inside[nodes], children[nodes])
-        children[nodes] = restore(nodes, lifted, replace(targets[nodes], metric=metric[nodes]))
+        some, values = targets[nodes], children[nodes]
+        lower, covariance = some.lower[:, None], some.loadings @ some.loadings.mT
+        share = min(0.1 * (attempt + 1), 0.6)
+        inside = (1 - share) * lower + share * some.mean[:, None]
+        lift = np.where(values < lower - 1e-14, inside - values, 0)
+        values += lift * inverse(np.einsum("nii->ni", covariance))[:, None] @ covariance
+        children[nodes] = values = restore(nodes, values, some)
+        nodes = nodes[~some.within(values)]
     return children
 
 
@@ -119,7 +122,7 @@ def _pin(near: Floats, probability: Floats, targets: Targets, child: Ints, share
     spike /= np.linalg.norm(spike, axis=1, keepdims=True)
 
     rotation = _towards_fair(targets)
-    pull = targets.pull(near, probability)
+    pull = targets.white(near, probability)
     turned = pull[..., :excess] @ rotation
     turned[..., 0] *= np.sqrt(1 - share**2)[:, None]
     first = int(excess == count - 1)

@@ -1,8 +1,8 @@
 """Giving matched children the shape of their candidates, at no cost in mean or covariance.
 
 Scale each child by the root of its probability. A rotation of the children among themselves that
-fixes the vector of those roots then changes neither moment, so shape is sought among such rotations.
-One child of each node may be `held` where it is; -1 holds none.
+fixes the vector of those roots then changes neither moment, so shape is sought among such
+rotations. One child of each node may be `held` where it is; -1 holds none.
 """
 
 import numpy as np

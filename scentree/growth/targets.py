@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scentree._arrays import Bools, Floats, Ints
-from scentree.tree.statistics import inverse, moments, upper_tail
+from scentree.tree.statistics import deviations, inverse, moments, upper_tail
 
 _LIABILITY_DRIVERS = ("price_index", "long_rate", "short_rate")
 _FACTOR_WEIGHT = 0.35
@@ -23,13 +23,14 @@ class Targets:
     b children span only b - 1 directions. These go first to the assets' returns over the safest
     asset, then to that asset, the factors that drive liabilities, and the other factors. A
     riskless variable takes no direction. A variable left over keeps its mean, and its covariance
-    with those that have a direction of their own. It keeps its variance by sharing the last one,
-    unless that is an excess return's, where it would offer a hedge that the market lacks.
+    with the others but the last of them. It keeps its variance by sharing that one's direction,
+    unless it is an excess return's, which would offer a hedge that the market lacks.
 
     Attributes:
         mean: (nodes, variables).
         covariance: (nodes, variables, variables), the candidates'.
         loadings: (nodes, variables, directions).
+        whitening: (nodes, variables, directions) from a point less the mean to its Z.
         lower: (nodes, variables) what no child may fall below.
         metric: (nodes, variables) how much a unit of each variable counts in a distance.
         assets: how many of the variables are returns.
@@ -45,6 +46,7 @@ class Targets:
     mean: Floats
     covariance: Floats
     loadings: Floats
+    whitening: Floats
     lower: Floats
     metric: Floats
     assets: int
@@ -66,7 +68,7 @@ class Targets:
     @property
     def deviation(self) -> Floats:
         """(nodes, variables), 0 where it is only rounding."""
-        return _deviation(self.mean, self.covariance)
+        return deviations(self.mean, self.covariance)
 
     def scaled(self, values: Floats) -> Floats:
         """`values` about the mean, in the units in which distances are measured."""
@@ -82,10 +84,9 @@ class Targets:
         """(nodes,) whether every child respects `lower`."""
         return np.asarray((children >= self.lower[:, None] - 1e-14).all(axis=(1, 2)))
 
-    def pull(self, children: Floats, probability: Floats) -> Floats:
-        """(nodes, children, directions) the matrix whose polar factor moves children least."""
-        spread = (children - self.mean[:, None]) * np.sqrt(probability)[..., None]
-        return spread @ (self.loadings * self.metric[..., None] ** 2)
+    def white(self, children: Floats, probability: Floats) -> Floats:
+        """(nodes, children, directions) what `place` would turn into these children, or nearly."""
+        return (children - self.mean[:, None]) * np.sqrt(probability)[..., None] @ self.whitening
 
     def place(self, axes: Floats, probability: Floats) -> Floats:
         """Children from orthonormal `axes` that are also orthogonal to sqrt(probability)."""
@@ -95,8 +96,12 @@ class Targets:
         return children
 
     def match(self, children: Floats, probability: Floats) -> Floats:
-        """The nearest children with the target moments (an orthogonal Procrustes problem)."""
-        axes = orthonormal(self.pull(children, probability), np.sqrt(probability)[..., None])
+        """The children with the target moments that are nearest in Mahalanobis distance.
+
+        In any distance that weighs variables otherwise, a light one is bent into a spike to save a
+        heavy one a little.
+        """
+        axes = orthonormal(self.white(children, probability), np.sqrt(probability)[..., None])
         return self.place(axes, probability)
 
 
@@ -121,7 +126,7 @@ def targets_of(
     """What `children` children can keep of (nodes, candidates, variables)."""
     mean, covariance = moments(candidates, probability)
     assets = mean.shape[1] - len(factors)
-    deviation = _deviation(mean, covariance)
+    deviation = deviations(mean, covariance)
     order = _priority(deviation[:, :assets], factors)
 
     # In these coordinates the first assets - 1 variables are returns over the safest asset.
@@ -134,9 +139,12 @@ def targets_of(
     if kept < len(order) and pivots and pivots[-1] >= excess:
         _share_last_direction(root, mixed, kept, rounding**2, rng)
     premium = (mean @ mixing.T)[:, :excess]
+    whitening = _inverse_root(root[:, pivots]).mT
     risky = [pivot for pivot in pivots if pivot < excess]
-    fair = _fair_point(root[:, :excess], risky, premium)
-    towards = _towards(root[:, risky, : len(risky)], fair) @ mixing[risky]
+    fair = -(premium[:, None, risky] @ whitening[:, : len(risky), : len(risky)])[:, 0]
+    whitening = mixing[pivots].T @ whitening
+    unit = fair * inverse(np.linalg.norm(fair, axis=1, keepdims=True))
+    towards = (whitening[..., : len(risky)] @ unit[..., None])[..., 0]
     loss = (candidates @ towards[..., None])[..., 0] - (mean * towards).sum(axis=1, keepdims=True)
     unexplained = premium + (root[:, :excess, : fair.shape[1]] @ fair[..., None])[..., 0]
 
@@ -146,6 +154,7 @@ def targets_of(
         mean=mean,
         covariance=covariance,
         loadings=np.linalg.inv(mixing) @ root,
+        whitening=whitening,
         lower=np.minimum((floor + candidates.min(axis=1)) / 2, mean),
         metric=metric_of(deviation, assets),
         assets=assets,
@@ -155,11 +164,6 @@ def targets_of(
         sure_gain=(np.abs(unexplained).max(axis=1, initial=0) > 1e-9) & (kept >= excess),
         kept=np.sort(order[:kept]) if kept > excess or not assets else order[:0],
     )
-
-
-def _deviation(mean: Floats, covariance: Floats) -> Floats:
-    deviation = np.sqrt(np.einsum("nii->ni", covariance))
-    return np.where(deviation > 1e-11 * np.abs(mean), deviation, 0)
 
 
 def _priority(asset_deviation: Floats, factors: Sequence[str]) -> Ints:
@@ -205,24 +209,13 @@ def _share_last_direction(
     root[:, kept:, -1] = sign * np.sqrt(own**2 + lost)
 
 
-def _towards(root: Floats, fair: Floats) -> Floats:
-    """Solve `root.T @ weights = fair / |fair|` by back substitution."""
-    unit = fair * inverse(np.linalg.norm(fair, axis=1, keepdims=True))
-    weights = np.zeros_like(fair)
-    for row in reversed(range(fair.shape[1])):
-        left = unit[:, row] - (root[:, :, row] * weights).sum(axis=1)
-        weights[:, row] = left * inverse(root[:, row, row])
-    return weights
-
-
-def _fair_point(root: Floats, pivots: list[int], premium: Floats) -> Floats:
-    """Solve `premium + root @ fair = 0` by forward substitution."""
-    fair = np.zeros((len(root), len(pivots)))
-    for column, row in enumerate(pivots):
-        left = premium[:, row] + (root[:, row, :column] * fair[:, :column]).sum(axis=1)
-        size = root[:, row, column]
-        np.divide(-left, size, out=fair[:, column], where=size > 0)
-    return fair
+def _inverse_root(root: Floats) -> Floats:
+    """Of a lower triangle, by forward substitution. A direction that a node lacks gets zeros."""
+    found = np.zeros_like(root)
+    scale = inverse(np.einsum("nii->ni", root))
+    for row, unit in enumerate(np.eye(root.shape[1])):
+        found[:, row] = (unit - (root[:, None, row] @ found)[:, 0]) * scale[:, row, None]
+    return found
 
 
 def metric_of(deviation: Floats, assets: int) -> Floats:

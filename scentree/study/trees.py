@@ -1,11 +1,18 @@
-"""A study's `[tree]`: grown from the market, or given."""
+"""A study's `[tree]`: grown from the market, built from paths, or given.
+
+Each kind can also give its `source`: a fan of what the tree stands for, to measure it against.
+"""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from scentree._errors import InputError
 from scentree._settings import File, Settings
+from scentree.growth.fan import Fan
+from scentree.growth.from_paths import PathPlan
 from scentree.growth.growing import grow_from
+from scentree.growth.path_files import read_paths
 from scentree.growth.plan import Plan
 from scentree.markets import Market
 from scentree.tree import ScenarioTree
@@ -16,6 +23,23 @@ class GrownTree(Plan):
     def build(self, market: Callable[[], Market], seed: int) -> ScenarioTree:
         return grow_from(market(), market().start(), self, seed)
 
+    def source(self, market: Callable[[], Market], seed: int) -> ScenarioTree | None:
+        return Fan.of_market(market(), self.dates, self.steps(market()), seed).to_tree()
+
+
+class PathTree(PathPlan):
+    paths: File
+
+    def build(self, market: Callable[[], Market], seed: int) -> ScenarioTree:
+        return self.tree_of(self._fan, seed)
+
+    def source(self, market: Callable[[], Market], seed: int) -> ScenarioTree | None:
+        return self._fan.to_tree()
+
+    @cached_property
+    def _fan(self) -> Fan:
+        return self.staged(read_paths(self.paths))
+
 
 class GivenTree(Settings):
     file: File
@@ -25,17 +49,24 @@ class GivenTree(Settings):
         warn_of_arbitrage(tree)
         return tree
 
+    def source(self, market: Callable[[], Market], seed: int) -> ScenarioTree | None:
+        return None
 
-TreeSection = GrownTree | GivenTree
+
+TreeSection = GrownTree | PathTree | GivenTree
 
 
 def tree_section(table: dict[str, Any]) -> TreeSection:
-    if "file" not in table:
-        return GrownTree(**table)
-    # A given tree is only ever warned about, so saying so is harmless.
-    table = {key: value for key, value in table.items() if (key, value) != ("arbitrage", "warn")}
-    for key in table.keys() & GrownTree.model_fields:
-        raise InputError(
-            "is for growing a tree, but file gives one as it is. Remove one of them.", key
-        )
-    return GivenTree(**table)
+    if "file" in table:
+        # A given tree is only ever warned about, so saying so is harmless.
+        table = {k: value for k, value in table.items() if (k, value) != ("arbitrage", "warn")}
+        for key in sorted(table.keys() & {*GrownTree.model_fields, *PathTree.model_fields}):
+            raise InputError(
+                "is for making a tree, but file gives one as it is. Remove one of them.", key
+            )
+        return GivenTree(**table)
+    if "paths" in table:
+        return PathTree(**table)
+    if "tolerance" in table:
+        raise InputError("is for a tree from paths. Give paths, or remove it.", "tolerance")
+    return GrownTree(**table)

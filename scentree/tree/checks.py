@@ -11,7 +11,7 @@ from scentree._errors import InputError, warn
 Labels = Sequence[Hashable]
 
 _EXACT = 1e-9
-_ROUNDING = 0.0101  # 0.33 three times
+_ALWAYS_ROUNDING, _NEVER_ROUNDING = 0.00101, 0.0201  # 0.666 and 0.333; 0.17 six times
 
 
 def parents_in_order(values: ArrayLike) -> Ints:
@@ -96,7 +96,7 @@ def probabilities(values: ArrayLike, parent: Ints, labels: Labels) -> Floats:
         raise InputError(f"node {labels[0]}, the root, has probability {probability[0]:g}. Give 1.")
     total = np.bincount(parent[1:], probability[1:])
     miss = np.abs(total - 1)
-    for node in np.flatnonzero(miss > _ROUNDING)[:1]:
+    for node in np.flatnonzero(miss > _rounding(probability, parent))[:1]:
         raise InputError(
             f"the children of node {labels[node]} have probabilities that sum to "
             f"{total[node]:.6g}. Make them conditional on the parent, summing to 1."
@@ -109,6 +109,15 @@ def probabilities(values: ArrayLike, parent: Ints, labels: Labels) -> Floats:
         )
         probability[1:] /= total[parent[1:]]
     return probability
+
+
+def _rounding(probability: Floats, parent: Ints) -> Floats:
+    """How far each family's sum could miss 1 by rounding, to judge by the decimals given."""
+    slack = np.zeros(parent[-1] + 1)
+    for digits in (4, 3, 2):
+        finer = np.bincount(parent[1:], np.abs(probability.round(digits) - probability)[1:] > 1e-12)
+        slack[finer == 0] = 0.499 / 10**digits
+    return np.clip(slack * np.bincount(parent[1:]), _ALWAYS_ROUNDING, _NEVER_ROUNDING)
 
 
 def _block(

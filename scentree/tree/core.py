@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scentree._arrays import Floats, Ints, frozen
+from scentree._arrays import Floats, Ints, frozen, quantiles
 from scentree._errors import InputError, choices
 from scentree._files import PathLike
 from scentree.tree import checks
@@ -15,6 +15,9 @@ from scentree.tree import checks
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+RETURN = "return:"
+FACTOR = "factor:"
 
 
 class ScenarioTree:
@@ -119,6 +122,90 @@ class ScenarioTree:
             raise InputError(f'The tree has no factor "{name}". {choices(name, self.factors)}')
         return self.factor_values[:, self.factors.index(name)]
 
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of the assets' and factors' columns in `tree.csv`."""
+        return (*(RETURN + name for name in self.assets), *(FACTOR + name for name in self.factors))
+
+    def scenario_nodes(self) -> Ints:
+        """(scenarios, stages + 1) the nodes along each scenario, from the root."""
+        path = [self.leaves]
+        for _ in range(self.stages):
+            path.append(self.parent[path[-1]])
+        return np.column_stack(path[::-1])
+
+    def scenario_table(self) -> "pd.DataFrame":
+        """A row a scenario: `path` (its leaf), `probability`, and columns such as `factor:x@2`."""
+        from scentree.tree.table import scenario_table
+
+        return scenario_table(self)
+
+    def conditional_expectation(self, values: ArrayLike, stage: int | None = None) -> Floats:
+        """(nodes, ...) what each node expects of a quantity known at `stage`, by default the last.
+
+        `values` has a row for each node of that stage, or for every node. After that stage a node
+        has its ancestor's value.
+        """
+        stage = self.stages if stage is None else stage
+        nodes, given = self.nodes_at(stage), np.asarray(values, dtype=float)
+        given = given if given.shape[:1] == nodes.shape else self._by_node(given)[nodes]
+        expected = np.zeros((len(self), *given.shape[1:]))
+        expected[nodes] = given
+        for earlier in range(stage, 0, -1):
+            nodes = self.nodes_at(earlier)
+            np.add.at(expected, self.parent[nodes], (expected[nodes].T * self.probability[nodes]).T)
+        return expected[self._ancestors(self.nodes, stage)]
+
+    def quantiles(self, values: ArrayLike, levels: Sequence[float]) -> Floats:
+        """(stages + 1, levels) quantiles by stage of (nodes,) `values`, as seen from today."""
+        given = self._by_node(values)
+        if given.ndim != 1:
+            raise InputError(f"has shape {given.shape}. Give one number a node.", "values")
+        if not all(0 <= level <= 1 for level in levels):
+            raise InputError("should lie between 0 and 1: 0.05 for 5%.", "levels")
+        stages = map(self.nodes_at, range(self.stages + 1))
+        return np.array([quantiles(given[n], self.path_probability[n], levels) for n in stages])
+
+    def subtree(self, node: int) -> "ScenarioTree":
+        """The future as seen from a node: time counts from there, and `price_index` starts at 1.
+
+        Nodes keep their labels.
+        """
+        if not (isinstance(node, int | np.integer) and 0 <= node < self._starts[-2]):
+            raise InputError(
+                f"is {node!r}, but the nodes with children are 0 to {self._starts[-2] - 1}.", "node"
+            )
+        spans = [(int(node), int(node) + 1)]
+        while spans[-1][0] < self._starts[-2]:
+            spans.append((self._first_child[spans[-1][0]], self._first_child[spans[-1][1]]))
+        nodes = np.concatenate([np.arange(*span) for span in spans])
+        return self._part(nodes, np.concatenate([[1], self.probability[nodes[1:]]]))
+
+    def _part(self, nodes: Ints, probability: Floats) -> "ScenarioTree":
+        """The tree of some ascending nodes, of which the first becomes the root."""
+        factors = dict(zip(self.factors, self.factor_values[nodes].T, strict=True))
+        if "price_index" in factors:
+            factors["price_index"] = factors["price_index"] / factors["price_index"][0]
+        return ScenarioTree(
+            np.concatenate([[-1], np.searchsorted(nodes, self.parent[nodes[1:]])]),
+            (self.time[nodes] - self.time[nodes[0]]).round(12) if nodes[0] else self.time[nodes],
+            probability,
+            dict(zip(self.assets, self.returns[nodes].T, strict=True)),
+            factors,
+            labels=[self.labels[node] for node in nodes.tolist()],
+        )
+
+    @property
+    def _values(self) -> Floats:
+        """(nodes, series)."""
+        return np.hstack([self.returns, self.factor_values])
+
+    def _by_node(self, values: ArrayLike) -> Floats:
+        given = np.asarray(values, dtype=float)
+        if given.shape[:1] != (len(self),):
+            raise InputError(f"has shape {given.shape}, but there are {len(self)} nodes.", "values")
+        return given
+
     @cached_property
     def _first_child(self) -> Ints:
         return np.searchsorted(self.parent, np.arange(len(self) + 1))
@@ -175,13 +262,14 @@ class ScenarioTree:
         return from_networkx(graph)
 
     def save(self, path: PathLike) -> None:
-        """Write the tree as CSV."""
+        """Write the tree as CSV, or in binary with its notes if the name ends in `.npz`."""
         from scentree.tree.files import save_tree
 
         save_tree(self, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "ScenarioTree":
+        """The tree in a CSV or `.npz` file."""
         from scentree.tree.files import load_tree
 
         return load_tree(path)

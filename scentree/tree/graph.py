@@ -1,23 +1,23 @@
 """A tree as a NetworkX graph, and back."""
 
+from copy import deepcopy
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from scentree._errors import InputError
-from scentree.tree.core import ScenarioTree
-from scentree.tree.ordering import FACTOR, RETURN, from_named_nodes
+from scentree.tree.core import FACTOR, RETURN, ScenarioTree
+from scentree.tree.ordering import from_named_nodes
 
 
 def to_networkx(tree: ScenarioTree) -> "nx.DiGraph[Any]":
     graph: nx.DiGraph[Any] = nx.DiGraph()
-    graph.graph.update(tree.notes)
-    returns = [RETURN + asset for asset in tree.assets]
-    names = ["time", *returns, *(FACTOR + name for name in tree.factors)]
+    graph.graph.update(deepcopy(tree.notes))
+    names = ["time", *tree.series]
     rows = np.column_stack([tree.time, tree.returns, tree.factor_values]).tolist()
     attributes = [dict(zip(names, row, strict=True)) for row in rows]
-    for name in returns:
+    for name in tree.series[: len(tree.assets)]:
         del attributes[0][name]
     graph.add_nodes_from(zip(tree.labels, attributes, strict=True))
     parents = [tree.labels[parent] for parent in tree.parent[1:].tolist()]

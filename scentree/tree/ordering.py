@@ -10,10 +10,7 @@ from numpy.typing import ArrayLike
 from scentree._arrays import Ints
 from scentree._errors import InputError
 from scentree._limits import NODES
-from scentree.tree.core import ScenarioTree
-
-RETURN = "return:"
-FACTOR = "factor:"
+from scentree.tree.core import FACTOR, RETURN, ScenarioTree
 
 
 def from_named_nodes(

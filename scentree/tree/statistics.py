@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from scentree._arrays import Floats
+from scentree._arrays import Floats, Ints
 
 
 def inverse(values: Floats) -> Floats:
     """1 / values, and 0 for 0."""
     return np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+
+
+def sums_by(group: Ints, amounts: Floats, groups: int = 0) -> Floats:
+    """The total amount in each group, counted from 0."""
+    return np.asarray(np.bincount(group, amounts, groups), dtype=float)
 
 
 def moments(values: Floats, probability: Floats | None = None) -> tuple[Floats, Floats]:
@@ -19,6 +24,12 @@ def moments(values: Floats, probability: Floats | None = None) -> tuple[Floats, 
     if probability is None:
         return mean[:, 0], centred.mT @ centred / count
     return mean[:, 0], (centred.mT * weights) @ centred
+
+
+def deviations(mean: Floats, covariance: Floats) -> Floats:
+    """(nodes, variables) standard deviations, 0 where they are only rounding."""
+    deviation = np.sqrt(np.einsum("nii->ni", covariance))
+    return np.where(deviation > 1e-11 * np.abs(mean), deviation, 0)
 
 
 def upper_tail(values: Floats, probability: Floats | None, share: float) -> Floats:

@@ -9,8 +9,8 @@ import pandas as pd
 from scentree._errors import InputError
 from scentree._files import PathLike
 from scentree.data import read_table
-from scentree.tree.core import ScenarioTree
-from scentree.tree.ordering import FACTOR, RETURN, from_named_nodes
+from scentree.tree.core import FACTOR, RETURN, ScenarioTree
+from scentree.tree.ordering import from_named_nodes
 
 _STRUCTURE = ("node", "parent", "time", "probability")
 _SERIES = re.compile(r"(return|factor)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
@@ -28,9 +28,22 @@ def node_columns(tree: ScenarioTree) -> pd.DataFrame:
 
 def to_frame(tree: ScenarioTree) -> pd.DataFrame:
     returns = np.where(tree.parent[:, None] < 0, np.nan, tree.returns)
-    names = [RETURN + asset for asset in tree.assets] + [FACTOR + name for name in tree.factors]
-    series = pd.DataFrame(np.hstack([returns, tree.factor_values]), columns=names)
+    series = pd.DataFrame(np.hstack([returns, tree.factor_values]), columns=list(tree.series))
     return pd.concat([node_columns(tree).assign(probability=tree.probability), series], axis=1)
+
+
+def scenario_table(tree: ScenarioTree) -> pd.DataFrame:
+    paths, values = tree.scenario_nodes(), tree._values
+    columns = {
+        f"{name}@{date:.12g}": values[paths[:, stage], position]
+        for position, name in enumerate(tree.series)
+        for stage, date in enumerate(tree.dates)
+        if stage or name.startswith(FACTOR)
+    }
+    names = [tree.labels[leaf] for leaf in tree.leaves.tolist()]
+    return pd.DataFrame(
+        {"path": names, "probability": tree.path_probability[tree.leaves], **columns}
+    )
 
 
 def read_tree_table(source: PathLike | pd.DataFrame) -> ScenarioTree:

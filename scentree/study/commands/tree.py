@@ -3,19 +3,25 @@ from typing import Annotated
 
 import typer
 
+from scentree._files import check_writable
 from scentree.study.commands import Overrides, StudyName, start
 
 
 def tree(
     study: StudyName,
-    out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write it.")] = Path("tree.csv"),
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write it, as .csv or .npz.")
+    ] = Path("tree.csv"),
     overrides: Overrides = None,
 ) -> None:
     """Grow or build the study's tree alone."""
     from scentree.study.report.terminal import show
     from scentree.study.views.scenarios import quality
 
-    built = start(study, overrides).tree
+    check_writable(out.parent)
+    job = start(study, overrides)
+    built = job.tree
     built.save(out)
-    show(quality(built))
+    source = job.study.needs(job.study.tree, "tree").source(lambda: job.market, job.study.seed)
+    show(quality(built, source))
     print(f"Wrote {built.scenarios:,} scenarios to {out}")

@@ -1,22 +1,25 @@
 """The tree in a report: its factors, its shape and its quality."""
 
+from typing import Any
+
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from scentree.study.report import charts
 from scentree.study.report.document import Block, Chart, Section, Table, percent, when, words
 from scentree.study.views.common import stage_bands, stage_means
-from scentree.tree import ScenarioTree, find_arbitrage
-from scentree.tree.arbitrage import arbitrage_nodes
+from scentree.tree import ScenarioTree, find_arbitrage, plot_tree, tree_quality
+from scentree.tree.arbitrage import NEAR
+from scentree.tree.plots import MOST_PARENTS
 
 _RATES = ("output_gap", "inflation", "short_rate", "long_rate", "risk_premium")
 _MOST_PANELS = 12
-_MOST_PARENTS = 12
+_NARROW = 0.9  # of the variance; a fan that keeps less is marked
 
 
 def factors_section(tree: ScenarioTree) -> Section:
     shown = tree.factors[:_MOST_PANELS]
+    narrow = {name: stage for name in shown if (stage := _first_narrow(tree, name))}
 
     def draw(figure: Figure) -> None:
         for axes, name in zip(charts.panels(figure, len(shown)), shown, strict=True):
@@ -24,11 +27,35 @@ def factors_section(tree: ScenarioTree) -> Section:
                 axes, tree.dates, stage_bands(tree, tree.factor(name)), shares=name in _RATES
             )
             axes.set_title(words(name))
+            if name in narrow:
+                mark = f"too narrow from {when(tree.dates[narrow[name]])}"
+                axes.text(0.02, 0.98, mark, color=charts.RED, va="top", transform=axes.transAxes)
 
     blocks: list[Block] = []
     if shown:
-        blocks.append(Chart("Factors", draw, charts.FAN_NOTE, (8.6, 2.3 * -(-len(shown) // 3))))
+        note = charts.FAN_NOTE
+        if narrow:
+            note += (
+                " Where a fan is marked, the tree's branches carry less of that factor's risk than "
+                'the market has. More branches, with method "match", would restore it.'
+            )
+        blocks.append(Chart("Factors", draw, note, (8.6, 2.3 * -(-len(shown) // 3))))
     return Section("The scenarios", [*blocks, *moment_tables(tree, factors=False)])
+
+
+def _stage_notes(tree: ScenarioTree) -> list[dict[str, Any]]:
+    """What growth recorded, unless the tree has been changed in shape since."""
+    stages = tree.notes.get("stages")
+    try:
+        nodes = [stage["nodes"] for stage in stages or ()]
+    except (TypeError, KeyError):
+        return []
+    return list(stages or ()) if nodes == np.bincount(tree.stage)[:-1].tolist() else []
+
+
+def _first_narrow(tree: ScenarioTree, name: str) -> int | None:
+    kept = [notes["variance_kept"].get(name, 1) for notes in _stage_notes(tree)]
+    return next((stage for stage, share in enumerate(kept, start=1) if share < _NARROW), None)
 
 
 def moment_tables(tree: ScenarioTree, *, factors: bool = True) -> list[Table]:
@@ -64,49 +91,95 @@ def moment_tables(tree: ScenarioTree, *, factors: bool = True) -> list[Table]:
     return tables
 
 
-def tree_section(tree: ScenarioTree) -> Section:
-    return Section("The tree", [_drawing(tree), *quality(tree)])
+def tree_section(tree: ScenarioTree, source: ScenarioTree | None = None) -> Section:
+    drawing = [_drawing(tree)] if tree.series else []
+    return Section("The tree", [*drawing, *quality(tree, source)])
 
 
-def quality(tree: ScenarioTree) -> list[Block]:
-    """Shape, probabilities and arbitrage by stage; for a grown tree, its moment errors too."""
-    offending = np.bincount(tree.stage[arbitrage_nodes(tree)], minlength=tree.stages)
-    header = ["Stage to", "Nodes", "Least likely", "With arbitrage"]
-    rows = []
-    for stage in range(1, tree.stages + 1):
-        nodes = tree.nodes_at(stage)
-        least = f"{tree.probability[nodes].min():.3g}"
-        rows.append(
-            [when(tree.dates[stage]), f"{len(nodes):,}", least, f"{offending[stage - 1]:,}"]
-        )
-    note = (
-        "Least likely is the smallest probability of a branch. A node has arbitrage if some trade "
-        "there can gain and cannot lose."
-    )
-    if "stages" in tree.notes:
-        header += ["Repaired", "Mean error", "Covariance exact at", "Best Sharpe ratio"]
-        for row, grown in zip(rows, tree.notes["stages"], strict=True):
-            exact = (
-                percent(1 - grown["covariance_missed"] / grown["nodes"])
-                if grown["covariance_of"]
-                else "–"
-            )
-            row += [
-                f"{grown['repaired']:,}",
-                f"{grown['mean_error']:.3f}",
-                exact,
-                f"{grown['best_sharpe']:.2f}",
-            ]
+def quality(tree: ScenarioTree, source: ScenarioTree | None = None) -> list[Block]:
+    """Shape and arbitrage by stage, what growth recorded, and the errors against a `source`."""
+    found = tree_quality(tree, source)
+    stages = found.to_dict("records")
+    dates = [when(date) for date in tree.dates[1:]]
+
+    def table(title: str, columns: dict[str, list[str]], note: str) -> Table:
+        rows = list(zip(dates, *columns.values(), strict=True))
+        return Table(title, ["Stage to", *columns], rows, note)
+
+    def column(name: str, layout: str) -> list[str]:
+        return [format(stage[name], layout).replace("inf", "∞") for stage in stages]
+
+    columns = {"Nodes": column("nodes", ","), "Least likely": column("least_probability", ".3g")}
+    note = "Least likely is the smallest probability of a branch."
+    if len(tree.assets) > 1:
+        columns |= {
+            "Arbitrage": column("arbitrage", ","),
+            "Near it": column("near_arbitrage", ","),
+            "Median Sharpe": column("median_sharpe", ".2f"),
+            "Best Sharpe": column("best_sharpe", ".2f"),
+        }
         note += (
-            " Repaired nodes had it removed. The mean error is the largest at any node, in "
-            "standard deviations. The Sharpe ratio is the highest at any node, over the stage."
+            " A node has arbitrage if some trade there can gain and cannot lose, and is near it if "
+            f"that would be so with risk premiums {NEAR - 1:.0%} larger. Sharpe ratios are of each "
+            "node's best trade, over the whole stage."
         )
-    blocks: list[Block] = [Table("Quality by stage", header, rows, note)]
-    if not offending.any():
+    blocks: list[Block] = [table("Quality by stage", columns, note)]
+    if recorded := _stage_notes(tree):
+        note = (
+            "Each node's branches against the simulations that they were chosen from. Repaired "
+            "nodes had arbitrage, or came near it. The mean error is the largest, in standard "
+            "deviations. Variance kept is of the series that keeps least."
+        )
+        blocks.append(table("Moments at each node", _recorded(tree, recorded), note))
+    if "mean_error" in found:
+        assert source is not None
+        columns = {
+            "Mean": column("mean_error", ".3f"),
+            "Tail": column("tail_error", ".2f"),
+            "Correlation": column("correlation_error", ".2f"),
+            "Deviation": column("deviation_error", "+z.1%"),
+            "of": [
+                stage["worst_series"].partition(":")[2]
+                if abs(stage["deviation_error"]) > 5e-4
+                else "–"
+                for stage in stages
+            ],
+        }
+        note = (
+            "The largest error among the series, as seen from today. Errors in the mean, and in "
+            "the mean of the lowest or highest 5%, are in standard deviations. They include the "
+            "paths' own sampling error."
+        )
+        blocks.append(table(f"Errors against {source.scenarios:,} paths", columns, note))
+    return [*blocks, _verdict(tree, found["arbitrage"].sum(), found["near_arbitrage"].sum())]
+
+
+def _recorded(tree: ScenarioTree, stages: list[dict[str, Any]]) -> dict[str, list[str]]:
+    def exact(what: str) -> list[str]:
         return [
-            *blocks,
-            "No arbitrage: every node is free of it, and its branches' probabilities sum to 1.",
+            percent(1 - stage[f"{what}_missed"] / stage["nodes"]) if stage["covariance_of"] else "–"
+            for stage in stages
         ]
+
+    columns = {
+        "Repaired": [f"{stage['repaired']:,}" for stage in stages],
+        "Mean error": [f"{stage['mean_error']:.3f}" for stage in stages],
+        "Variance kept": [percent(min(stage["variance_kept"].values())) for stage in stages],
+        "Covariance of": [f"{len(s['covariance_of'])} of {len(tree.series)}" for s in stages],
+        "exact at": exact("covariance"),
+    }
+    if "skewness_missed" in stages[0]:
+        columns |= {"Skewness at": exact("skewness"), "Kurtosis at": exact("kurtosis")}
+    return columns
+
+
+def _verdict(tree: ScenarioTree, offending: int, near: int) -> Block:
+    if not offending:
+        barely = f" {near:,} are so only barely, which an optimiser will exploit." if near else ""
+        return (
+            "No arbitrage: every node is free of it, and its branches' probabilities sum to 1."
+            + barely
+        )
     lunches = [
         [
             str(tree.labels[found.node]),
@@ -117,39 +190,13 @@ def quality(tree: ScenarioTree) -> list[Block]:
         ]
         for found in find_arbitrage(tree, most=5)
     ]
-    title = f"Arbitrage at {offending.sum():,} of {len(tree.decision_nodes):,} decision nodes"
-    return [
-        *blocks,
-        Table(title, ["Node", "Portfolio that costs nothing", "Gain"], lunches, prose=True),
-    ]
+    title = f"Arbitrage at {offending:,} of {len(tree.decision_nodes):,} decision nodes"
+    return Table(title, ["Node", "Portfolio that costs nothing", "Gain"], lunches, prose=True)
 
 
 def _drawing(tree: ScenarioTree) -> Chart:
-    """The branches of a few nodes of each stage, placed by the most volatile asset's growth."""
-    if tree.assets:
-        column = int(tree.returns[1:].std(axis=0).argmax())
-        height = tree._along_paths(np.multiply, 1 + tree.returns[:, column])
-        label = f"Value of 1 in {tree.assets[column]}"
-    else:
-        height, label = tree.factor_values[:, 0], words(tree.factors[0])
-
     def draw(figure: Figure) -> None:
-        axes = figure.add_subplot()
-        parents = tree.nodes[:1]
-        for _ in range(tree.stages):
-            nodes = np.concatenate([tree.children(parent)[:200] for parent in parents])
-            ends = np.column_stack([tree.parent[nodes], nodes])
-            lines = np.stack([tree.time[ends], height[ends]], axis=2)
-            axes.add_collection(
-                LineCollection(list(lines), color=charts.BLUE, linewidth=0.6, alpha=0.55)
-            )
-            ranks = (
-                np.linspace(0, len(nodes) - 1, min(len(nodes), _MOST_PARENTS)).round().astype(int)
-            )
-            parents = nodes[np.argsort(height[nodes])][ranks]
-        axes.autoscale()
-        axes.set(xlabel="Years from today", ylabel=label, xmargin=0.01)
-        charts.value_axis(axes)
+        charts.value_axis(plot_tree(tree, axes=figure.add_subplot()))
 
-    note = f"Each date shows the branches of up to {_MOST_PARENTS} nodes, from low to high."
+    note = f"A large tree shows the branches of {MOST_PARENTS} nodes a date, from low to high."
     return Chart("How the future branches", draw, note, (8.6, 3.8))

@@ -1,0 +1,112 @@
+"""Weighted paths as a tree sees them: each period's returns, and the factors at its end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import gcd
+from typing import Any
+
+import numpy as np
+
+from scentree._arrays import Floats, Ints
+from scentree._errors import InputError
+from scentree._limits import NODES
+from scentree.markets.paths import Paths, map_paths
+from scentree.markets.protocol import Market
+from scentree.tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    """Paths that part today and never branch.
+
+    Attributes:
+        dates: (stages + 1,) from 0.
+        start: (variables,) today's values, 0 for a return. Assets come first.
+        values: (paths, stages, variables).
+        weights: (paths,) summing to 1.
+    """
+
+    dates: Floats
+    assets: tuple[str, ...]
+    factors: tuple[str, ...]
+    start: Floats
+    values: Floats
+    weights: Floats
+
+    @classmethod
+    def of_tree(cls, tree: ScenarioTree) -> "Fan":
+        values, weights = tree._values, tree.path_probability[tree.leaves]
+        along = values[tree.scenario_nodes()[:, 1:]]
+        return cls(tree.dates, tree.assets, tree.factors, values[0], along, weights)
+
+    @classmethod
+    def of_market(cls, market: Market, dates: Floats, steps: Sequence[int], seed: int) -> "Fan":
+        """Fresh paths over stages of `steps`: 20,000 of them, or fewer from a costly market."""
+        count = int(np.clip(40 * market.batch_size(sum(steps)), 2_000, 20_000))
+        every = gcd(*steps)
+        at = np.cumsum([0, *steps]) // every
+
+        def thinned(rows: slice, some: Paths) -> Floats:
+            prices = some.prices[:, at]
+            gross = np.divide(
+                prices[:, 1:], prices[:, :-1], np.ones_like(prices[:, 1:]), where=prices[:, :-1] > 0
+            )
+            return np.concatenate([gross - 1, some.factor_values[:, at[1:]]], axis=2)
+
+        years = sum(steps) * market.step
+        values = np.vstack(list(map_paths(thinned, market, count, years, seed=seed, every=every)))
+        start = np.concatenate([np.zeros(len(market.assets)), market.observe(market.start())[0]])
+        names = tuple(market.assets), tuple(market.factors)
+        return cls(dates, *names, start, values, np.full(count, 1 / count))
+
+    @property
+    def stages(self) -> int:
+        return len(self.dates) - 1
+
+    def over(self, years: Sequence[float]) -> "Fan":
+        """The same paths in longer stages, each of which must end on one of their dates."""
+        ends = np.cumsum(years)
+        at = np.abs(self.dates[1:, None] - ends).argmin(axis=0) + 1
+        # A month may be written as 0.0833, but no date may pass for its neighbour.
+        slack = 0.02 * np.diff(self.dates).min()
+        missed = (np.abs(self.dates[at] - ends) > slack) | (np.diff(at, prepend=0) < 1)
+        for stage in np.flatnonzero(missed)[:1]:
+            raise InputError(
+                f"ends the stage at {ends[stage]:g}, but the paths have no such date; the nearest "
+                f"is {self.dates[at[stage]]:g}. End each stage on one of their dates.",
+                f"years[{stage}]",
+            )
+        values, assets = self.values[:, at - 1], len(self.assets)
+        gross = 1 + self.values[:, : at[-1], :assets]
+        values[..., :assets] = np.multiply.reduceat(gross, [0, *at[:-1]], axis=1) - 1
+        return replace(self, dates=np.concatenate([[0], ends.round(12)]), values=values)
+
+    def to_tree(self) -> ScenarioTree:
+        paths = len(self.weights)
+        NODES.check(paths * self.stages + 1, "the fan has")
+        return self.tree_of(
+            [np.zeros(paths, dtype=np.int64), *[np.arange(paths)] * (self.stages - 1)],
+            [self.weights, *[np.ones(paths)] * (self.stages - 1)],
+            list(self.values.swapaxes(0, 1)),
+            {"method": "fan"},
+        )
+
+    def tree_of(
+        self,
+        parents: Sequence[Ints],
+        probability: Sequence[Floats],
+        values: Sequence[Floats],
+        notes: dict[str, Any],
+    ) -> ScenarioTree:
+        """A tree with these dates and series, by stage. Parents count within their own stage."""
+        sizes = [1, *map(len, parents)]
+        firsts = np.cumsum([0, *sizes])
+        columns = list(np.vstack([self.start, *values]).T)
+        return ScenarioTree(
+            np.concatenate([[-1], *(p + first for p, first in zip(parents, firsts, strict=False))]),
+            np.repeat(self.dates, sizes),
+            np.concatenate([[1], *probability]),
+            dict(zip(self.assets, columns, strict=False)),
+            dict(zip(self.factors, columns[len(self.assets) :], strict=True)),
+            notes=notes,
+        )

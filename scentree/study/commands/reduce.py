@@ -1,0 +1,59 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scentree._errors import InputError
+from scentree._files import check_writable
+
+
+def reduce(
+    file: Annotated[Path, typer.Argument(metavar="TREE", help="A tree, as .csv or .npz.")],
+    scenarios: Annotated[
+        int | None, typer.Option(metavar="N", help="Exactly how many scenarios to keep.")
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Or the greatest relative distance, 0 to 1."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="forward|backward", help="Select scenarios, or drop them.")
+    ] = "forward",
+    arbitrage: Annotated[
+        str,
+        typer.Option(metavar="warn|remove", help="remove keeps enough children, and adjusts them."),
+    ] = "warn",
+    standardize: Annotated[
+        bool, typer.Option("--standardize", help="Count each series in its standard deviations.")
+    ] = False,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write it, as .csv or .npz.")
+    ] = Path("reduced.csv"),
+) -> None:
+    """Make a tree with fewer scenarios."""
+    from scentree.growth import reduce_tree
+    from scentree.study.report.terminal import show
+    from scentree.study.views.scenarios import quality
+    from scentree.tree import ScenarioTree
+
+    check_writable(out.parent)
+    tree = ScenarioTree.load(file)
+    try:
+        reduced = reduce_tree(
+            tree,
+            scenarios,
+            tolerance=tolerance,
+            method=method,
+            arbitrage=arbitrage,
+            standardize=standardize,
+        )
+    except InputError as error:
+        raise InputError(error.message, error.key and f"--{error.key}") from None
+    reduced.save(out)
+    show(quality(reduced, tree))
+    notes, bound = reduced.notes, "at most " if arbitrage == "remove" else ""
+    print(
+        f"Kantorovich distance: {bound}{notes['distance']:.6g}, which is "
+        f"{notes['relative_distance']:.1%} of that of the best single scenario"
+    )
+    print(f"Wrote {reduced.scenarios:,} of {tree.scenarios:,} scenarios to {out}")

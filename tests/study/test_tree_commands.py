@@ -1,0 +1,80 @@
+import json
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+from samples import lopsided_tree
+from tree_oracles import Linear, nodes_with_arbitrage
+
+from scentree import ScenarioTree, grow
+from scentree.study.views.scenarios import factors_section, quality
+
+
+def test_a_study_on_paths_runs(command):
+    status, _, error = command("run", "paths", "--out", "out")
+    assert (status, "warning" in error) == (0, False)
+    assert json.loads(Path("out/result.json").read_text())["scenarios"] == 80
+    assert nodes_with_arbitrage(ScenarioTree.load("out/tree.csv")) == []
+
+
+def test_tree_reports_errors_against_its_market(command):
+    Path("study.toml").write_text(
+        '[market]\npreset = "us"\n[tree]\nyears = [1, 2]\nscenarios = 200\ncandidates = 256\n'
+    )
+    status, out, _ = command("tree", "study.toml", "--out", "tree.npz")
+    assert status == 0
+    assert "Errors against" in out
+    assert 150 < ScenarioTree.load("tree.npz").scenarios <= 200
+    assert "No arbitrage" in command("check", "tree.npz")[1]
+
+
+def test_reduce_gives_the_count_and_warns_and_check_shows_the_portfolio(command):
+    lopsided_tree().save("tree.csv")
+    status, out, error = command("reduce", "tree.csv", "--scenarios", 11, "--out", "small.csv")
+    assert (status, ScenarioTree.load("small.csv").scenarios) == (0, 11)
+    assert "Kantorovich distance" in out
+    assert "have arbitrage" in error
+    out = command("check", "small.csv", "--against", "tree.csv")[1]
+    assert "Portfolio that costs nothing" in out
+    assert "Errors against" in out
+
+
+def test_reduce_repairs_on_request(command):
+    lopsided_tree().save("tree.csv")
+    status, _, error = command("reduce", "tree.csv", "--scenarios", 41, "--arbitrage", "remove")
+    reduced = ScenarioTree.load("reduced.csv")
+    assert (status, "warning" in error, reduced.scenarios) == (0, False, 41)
+    assert nodes_with_arbitrage(reduced) == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("reduce tree.csv --scenarios 9999", "--scenarios is 9,999, but the tree has only"),
+        ("reduce tree.csv", "--scenarios or tolerance"),
+        ("check none.npz", "none.npz: No such file"),
+        ("tree paths --set tree.branching=[40,40]", "tree.branching gives 1,600 scenarios"),
+        ("tree paths --set tree.years=[2,3]", "tree.years[0] ends the stage at 2"),
+        ("tree portfolio --set tree.tolerance=0.1", "tree.tolerance is for a tree from paths"),
+    ],
+)
+def test_bad_input(command, arguments, message):
+    lopsided_tree().save("tree.csv")
+    status, _, error = command(*arguments.split())
+    assert status == 2
+    assert message in error
+
+
+@pytest.mark.parametrize(("children", "marks"), [(2, ["too narrow from year 1"]), (3, [])])
+def test_a_fan_that_lost_variance_says_so(children, marks):
+    market = Linear([0.02, 0.05, 0], [[0.01, 0, 0], [0, 0.1, 0], [0, 0, 1]], ["gap"])
+    figure = Figure()
+    factors_section(grow(market, [1], [children], candidates=64)).blocks[0].draw(figure)
+    assert [text.get_text() for text in figure.axes[0].texts] == marks
+
+
+def test_notes_of_a_tree_that_was_since_cut_are_not_reported():
+    graph = grow(Linear([0], [[1]], ["x"]), [1, 1], [2, 2], candidates=16).to_networkx()
+    assert len(quality(ScenarioTree.from_networkx(graph))) == 3
+    graph.remove_nodes_from([3, 4, 5, 6])
+    assert len(quality(ScenarioTree.from_networkx(graph))) == 2
