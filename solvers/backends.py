@@ -19,8 +19,8 @@ def run_clarabel(form: LinearForm, seconds: float | None, *, refine: bool = True
     lower = np.concatenate([form.row_lower, form.lower])
     upper = np.concatenate([form.row_upper, form.upper])
     equal = np.flatnonzero(lower == upper)
-    capped = np.flatnonzero(np.isfinite(upper) & (lower < upper))
-    floored = np.flatnonzero(np.isfinite(lower) & (lower < upper))
+    capped = np.flatnonzero(np.isfinite(upper) & (lower != upper))
+    floored = np.flatnonzero(np.isfinite(lower) & (lower != upper))
     rows = np.concatenate([equal, capped, floored])
     sign = np.repeat([1.0, -1.0], [len(equal) + len(capped), len(floored)])
 
@@ -83,6 +83,7 @@ def highs_options(form: LinearForm, seconds: float | None) -> dict[str, str | fl
     options: dict[str, str | float] = {
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-9,
+        "mip_feasibility_tolerance": 1e-9,
         "mip_rel_gap": 1e-7,
     }
     if form.whole is None and form.matrix.shape[0] > 5000:

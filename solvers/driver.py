@@ -40,6 +40,8 @@ def solve(
         SolveError: there is no optimum, or none was found to a relative accuracy of 1e-6.
     """
     check_solver(solver)
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"is {time_limit}. Give seconds above 0, or leave it out.", "time_limit")
     if solver == "mpi-sppy":
         if not isinstance(problem, Program):
             raise InputError(
@@ -89,6 +91,10 @@ def optimum(
     for name, backend in _attempts(solver, form):
         with progress(f"Solving with {name}"):
             answer = scaled.checked(backend(scaled.form, seconds))
+            if (in_use := scaled.drowned(answer)) is not None:
+                lifted = Scaled(form, in_use)
+                again = lifted.checked(backend(lifted.form, seconds))
+                answer = again if again.status in ("optimal", "out of time") else answer
         if answer.status == "optimal":
             return name, answer
         stops[name] = f"{name} stopped: {answer.status}"
@@ -99,7 +105,7 @@ def optimum(
             with progress("Finding out why there is no solution"):
                 if not feasible([]):
                     raise SolveError(_conflict(limits, feasible), "infeasible")
-            if "unbounded" in answer.status:
+            if "unbounded" in answer.status and _has_ray(_backend(name), seconds, scaled.form):
                 raise SolveError(_UNBOUNDED, "unbounded")
     raise SolveError(
         f"No optimum was found; {'; '.join(stops.values())}. Look for penalties or amounts that "
@@ -143,6 +149,20 @@ def _feasible(
         row_upper=form.row_upper[kept],
     )
     return "infeasible" not in backend(relaxed, seconds).status
+
+
+def _has_ray(backend: Backend, seconds: float | None, form: LinearForm) -> bool:
+    """Whether some direction gains and meets no bound. A huge bound can mislead a solver."""
+    cone = replace(
+        form,
+        row_lower=np.where(np.isfinite(form.row_lower), 0, -np.inf),
+        row_upper=np.where(np.isfinite(form.row_upper), 0, np.inf),
+        lower=np.where(np.isfinite(form.lower), 0, -1.0),
+        upper=np.where(np.isfinite(form.upper), 0, 1.0),
+        whole=None,
+    )
+    direction = backend(cone, seconds).values
+    return direction is None or bool(form.gain @ direction > 1e-8)
 
 
 def _conflict(limits: Mapping[str, Ints], feasible: Callable[[list[Ints]], bool]) -> str:

@@ -14,6 +14,7 @@ from pyomo.common.errors import (
     InvalidConstraintError,
     InvalidExpressionError,
 )
+from pyomo.core.expr import identify_variables
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csr_array
 
@@ -23,6 +24,8 @@ from scentree.program import Program, Solution
 from scentree.program.linear import LinearForm
 from scentree.solvers.driver import optimum
 from scentree.solvers.pyomo_backend import call
+from scentree.solvers.pyomo_model import _index
+from scentree.solvers.scaling import TOLERANCE
 
 _MIXED = StandardFormFormat.MIXED_STANDARD_FORM
 
@@ -37,6 +40,12 @@ def solve_model(model: Any, solver: str, seconds: float | None) -> Solution:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one.")
+    for name in program._variables:
+        if model.component(name) is None:
+            raise InputError(
+                f'The model lacks the program\'s variable "{name}". Finish the program before '
+                "calling to_pyomo, and fix a variable rather than delete it."
+            )
     own = [item for name in program._variables for item in model.component(name).values()]
     duals: Floats | None = None
     diagnostics: dict[str, float] = {}
@@ -90,10 +99,10 @@ def _solve_linear(
         prices[id(row.constraint)] += price
     duals = np.zeros(program._rows)
     for name, block in program._constraints.items():
-        kept = list(getattr(model, name, {}).values())
-        if kept:
-            whole = len(kept) == len(duals[block.rows])
-            duals[block.rows] = [prices[id(row)] for row in kept] if whole else np.nan
+        shape, kept = block.relation.expression, dict(getattr(model, name, {}).items())
+        index = _index(program.tree, shape.nodes, shape.labels)
+        found = [prices[id(kept[key])] if key in kept else 0.0 for key in index]
+        duals[block.rows] = found if kept.keys() <= set(index) else np.nan
     return used, duals, answer.diagnostics
 
 
@@ -103,7 +112,23 @@ def _linear_form(compiled: Any, program: Program, own: list[Any]) -> LinearForm:
     matrix.eliminate_zeros()
     side = np.array([row.bound_type for row in compiled.rows])
     rhs = np.array(compiled.rhs, dtype=float)
+    for row in np.flatnonzero((np.diff(matrix.indptr) == 0) & (rhs != 0)):
+        # Every variable in it is fixed, and what is left over may be only their rounding.
+        fixed = identify_variables(compiled.rows[row].constraint.expr)
+        if abs(rhs[row]) <= TOLERANCE * sum(abs(item.value) for item in fixed if item.fixed):
+            rhs[row] = 0
+    if np.isnan(matrix.data).any() or np.isnan(rhs).any():
+        row = np.flatnonzero(np.isnan(abs(matrix).sum(axis=1) + rhs))[0]
+        raise InputError(f"{compiled.rows[row].constraint.name} holds a NaN. Give it a number.")
+    for column in columns:
+        if not (column.is_integer() or column.is_continuous()):
+            raise InputError(
+                f"{column.name} has a domain that is neither real nor integer. Write it as a "
+                "multiple of an integer variable, or as a sum over binary ones."
+            )
     whole = np.array([column.is_integer() for column in columns])
+    lower = np.array([-np.inf if column.lb is None else column.lb for column in columns], float)
+    upper = np.array([np.inf if column.ub is None else column.ub for column in columns], float)
     sizes = (block.scale for block in program._variables.values() for _ in block.lower)
     known = dict(zip(map(id, own), sizes, strict=True))
     scale = np.where(whole, 1.0, [known.get(id(column), 0.0) for column in columns])
@@ -113,20 +138,32 @@ def _linear_form(compiled: Any, program: Program, own: list[Any]) -> LinearForm:
         matrix=matrix,
         row_lower=np.where(side <= 0, rhs, -np.inf),
         row_upper=np.where(side >= 0, rhs, np.inf),
-        lower=np.array([-np.inf if column.lb is None else column.lb for column in columns], float),
-        upper=np.array([np.inf if column.ub is None else column.ub for column in columns], float),
-        scale=_fill_scale(matrix, scale, program.unit),
+        lower=lower,
+        upper=upper,
+        scale=_fill_scale(matrix, rhs, np.maximum(-lower, upper), scale, program.unit),
         scenarios=program.tree.scenarios,
         whole=whole if whole.any() else None,
     )
 
 
-def _fill_scale(matrix: csr_array, scale: Floats, unit: float) -> Floats:
-    """Give a user's variable, marked 0, the size at which it weighs as much as its rows' others."""
-    entries = matrix.tocoo()
-    row_size = (abs(matrix) @ scale)[entries.row]
-    telling = row_size > 0
-    logs = np.log(row_size[telling] / np.abs(entries.data[telling]))
-    counts = np.bincount(entries.col[telling], minlength=len(scale))
-    mean = np.bincount(entries.col[telling], logs, minlength=len(scale)) / np.maximum(counts, 1)
-    return np.where(scale > 0, scale, np.where(counts > 0, np.exp(mean), unit))
+def _fill_scale(
+    matrix: csr_array, rhs: Floats, reach: Floats, scale: Floats, unit: float
+) -> Floats:
+    """Give a user's variable, marked 0, the size at which it weighs as much as its rows' others.
+
+    Sizes spread from row to row. A variable that they never reach is sized by its rows' right
+    sides, or else as money. None is larger than the `reach` of its bounds.
+    """
+    entries, sizes = matrix.tocoo(), abs(matrix)
+    reach = np.where(reach > 0, reach, np.inf)
+    for constant in (np.zeros_like(rhs), np.abs(rhs)):
+        while True:
+            row_size = (sizes @ scale + constant)[entries.row]
+            telling = (row_size > 0) & (scale[entries.col] == 0)
+            if not telling.any():
+                break
+            logs = np.log(row_size[telling] / np.abs(entries.data[telling]))
+            counts = np.bincount(entries.col[telling], minlength=len(scale))
+            mean = np.bincount(entries.col[telling], logs, len(scale)) / np.maximum(counts, 1)
+            scale = np.where(counts > 0, np.minimum(np.exp(mean), reach), scale)
+    return np.where(scale > 0, scale, np.minimum(unit, reach))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from scentree._arrays import Floats
+from scentree._arrays import Bools, Floats
+from scentree._errors import InputError
 from scentree.program.linear import LinearForm
 
 TOLERANCE = 1e-6
@@ -28,21 +29,25 @@ class Scaled:
     """`form` with variables in their usual size, rows of largest entry 1, and a lifted objective.
 
     Each scenario's share of the objective is tiny, and solvers' tolerances are absolute: without
-    the lift they stop visibly short on large trees.
+    the lift they stop visibly short on large trees. Given `in_use`, only those variables set the
+    lift, so that a huge penalty which is never paid cannot drown the rest.
     """
 
-    def __init__(self, form: LinearForm) -> None:
+    def __init__(self, form: LinearForm, in_use: Bools | None = None) -> None:
         matrix = form.matrix
         data = matrix.data * form.scale[matrix.indices]
         counts = np.diff(matrix.indptr)
-        self._rows = np.ones(len(counts))
+        sizes = np.abs(data)
+        if form.whole is not None:  # or the M of `x <= M * switch` would scale x out of its row
+            sizes[form.whole[matrix.indices]] = 0
+        self._rows = np.zeros(len(counts))
         if len(data):
-            self._rows[counts > 0] = np.maximum.reduceat(
-                np.abs(data), matrix.indptr[:-1][counts > 0]
-            )
+            self._rows[counts > 0] = np.maximum.reduceat(sizes, matrix.indptr[:-1][counts > 0])
+        self._rows[self._rows == 0] = 1
         self._columns = form.scale
         gain = form.gain * form.scale
-        self._objective = (float(np.abs(gain).sum()) or 1.0) / form.scenarios
+        weight = np.abs(gain if in_use is None else gain[in_use]).sum()
+        self._objective = (float(weight) or 1.0) / form.scenarios
         self.form = replace(
             form,
             gain=gain / self._objective,
@@ -56,12 +61,23 @@ class Scaled:
             upper=form.upper / form.scale,
             scale=np.ones_like(form.scale),
         )
+        _check_lots(self.form)
+
+    def drowned(self, answer: Answer) -> Bools | None:
+        """The variables that a poor answer uses, if they weigh next to nothing in the objective."""
+        if answer.values is None or not answer.status.startswith("inaccurate"):
+            return None
+        in_use = np.abs(answer.values / self._columns) > TOLERANCE
+        weight = np.abs(self.form.gain[in_use]).sum()
+        return in_use if 0 < weight < 0.01 * self.form.scenarios else None
 
     def checked(self, answer: Answer) -> Answer:
         """The answer in the user's units, "optimal" only if its residuals and gap say so."""
         if answer.values is None:
             return answer
         values = np.clip(answer.values, self.form.lower, self.form.upper)
+        if self.form.whole is not None:
+            values[self.form.whole] = values[self.form.whole].round()
         errors = residuals(self.form, values, answer.duals)
         poor = [
             f"{name.replace('_', ' ')} {size:.1e}"
@@ -75,11 +91,22 @@ class Scaled:
         return Answer(status, values * self._columns, duals, {**answer.diagnostics, **errors})
 
 
+def _check_lots(form: LinearForm) -> None:
+    """Solvers take a coefficient below their tolerance for 0, and call the result optimal."""
+    if form.whole is not None and form.matrix.nnz:
+        steps = abs(form.matrix).max(axis=0).toarray().ravel()[form.whole]
+        for step in steps[(steps > 0) & (steps < TOLERANCE)][:1]:
+            raise InputError(
+                f"One unit of an integer variable is {step:.0e} of the amounts beside it, which no "
+                "solver can tell from nothing. Count it in larger lots, or make it continuous."
+            )
+
+
 def residuals(form: LinearForm, values: Floats, duals: Floats | None) -> dict[str, float]:
     """How far an answer is from feasible, from dual feasible and from closing the gap.
 
     The last two are amounts of objective, relative to its value (or, if that is nearly nothing,
-    to a thousandth of its coefficients' size).
+    to a thousandth of the coefficients of the variables in use).
     """
     activity = form.matrix @ values
     excess = np.maximum(form.row_lower - activity, activity - form.row_upper)
@@ -88,13 +115,15 @@ def residuals(form: LinearForm, values: Floats, duals: Floats | None) -> dict[st
     if duals is None:
         return errors
     gap = unpriced = 0.0
+    far = 1e6 * (1 + np.abs(values).max())  # so far off, a bound only magnifies rounding
     for price, level, lower, upper in (
         (duals, activity, form.row_lower, form.row_upper),
         (form.gain - duals @ form.matrix, values, form.lower, form.upper),
     ):
         bound = np.where(price > 0, upper, lower)
-        finite = np.isfinite(bound)
+        finite = np.abs(bound - level) < far
         gap += float(np.abs(price[finite]) @ np.abs(bound - level)[finite])
         unpriced += float(np.abs(price[~finite]) @ (1 + np.abs(level[~finite])))
-    objective = max(abs(float(form.gain @ values) + form.offset), 1e-3 * form.scenarios)
+    weight = float(np.abs(form.gain[np.abs(values) > TOLERANCE]).sum()) or form.scenarios
+    objective = max(abs(float(form.gain @ values) + form.offset), 1e-3 * weight)
     return {**errors, "dual_residual": unpriced / objective, "gap": gap / objective}

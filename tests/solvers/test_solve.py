@@ -156,3 +156,103 @@ def test_the_terms_add_up_to_the_objective():
     table = solution.table()
     np.testing.assert_allclose(table.groupby("time")["path_probability"].sum(), 1)
     assert table["hold:equity"].notna().sum() == len(solution.tree.decision_nodes)
+
+
+def capped_at(amount, unit=1):
+    program = planning(unit)
+    program.limit("cap", program["hold"]["stocks"].at(0) <= amount * unit)
+    return st.solve(program).objective
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_users_variables_far_from_any_money_keep_their_constraints(solver):
+    model = st.to_pyomo(planning(1e9))
+    model.share, model.allowed, model.mix = pyo.Var(), pyo.Var(), pyo.Var([0, 1], bounds=(0, None))
+    model.rules = pyo.ConstraintList()
+    model.rules.add(model.hold[0, "stocks"] <= model.share * 55e9)
+    model.rules.add(model.share <= model.allowed)
+    model.rules.add(model.allowed <= 0.25)
+    model.rules.add(model.mix[0] + model.mix[1] == 1)
+    model.objective.expr -= 1e9 * model.mix[0] + 2e9 * model.mix[1]
+    assert st.solve(model, solver).objective == pytest.approx(capped_at(55 / 4, 1e9) - 1e9)
+
+
+@pytest.mark.parametrize("big", [1e3, 1e9, 1e12])
+def test_a_big_m_switches_its_variable_off(big):
+    model = st.to_pyomo(planning())
+    assets = ["stocks", "bonds"]
+    model.on = pyo.Var(assets, domain=pyo.Binary)
+    model.off = pyo.Constraint(assets, rule=lambda m, a: m.hold[0, a] <= big * m.on[a])
+    model.one = pyo.Constraint(expr=sum(model.on.values()) <= 1)
+    assert st.solve(model).allocation == pytest.approx({"stocks": 1, "bonds": 0})
+
+
+@pytest.mark.parametrize(
+    ("domain", "lot", "message"),
+    [
+        (pyo.Integers, 1e-8, "larger lots"),
+        (pyo.RangeSet(0, 50, 25), 1, "neither real nor integer"),
+        (pyo.Reals, np.nan, "in_lots holds a NaN"),
+    ],
+)
+def test_what_a_solver_would_get_wrong_is_refused(domain, lot, message):
+    model = st.to_pyomo(planning())
+    model.lots = pyo.Var(domain=domain)
+    model.in_lots = pyo.Constraint(expr=model.hold[0, "stocks"] == lot * model.lots)
+    with pytest.raises(InputError, match=message):
+        st.solve(model)
+
+
+def test_todays_decision_can_be_fixed_at_a_solution():
+    model = st.to_pyomo(planning(1e9))
+    best = st.solve(model, "clarabel")
+    model.hold[0, :].fix()
+    assert st.solve(model).objective == pytest.approx(best.objective)
+    model.hold[0, "stocks"].fix(41e9)
+    with pytest.raises(SolveError, match="infeasible"):
+        st.solve(model)
+
+
+def test_duals_stay_with_their_nodes_when_rows_are_replaced_or_deleted():
+    program = planning()
+    program.limit("cap", program["hold"]["stocks"] <= 500)
+    model = st.to_pyomo(program)
+    del model.cap[0], model.cap[1]
+    model.cap[0] = model.hold[0, "stocks"] <= 20
+    slope = (capped_at(20.01) - capped_at(20)) / 0.01
+    np.testing.assert_allclose(st.solve(model).dual("cap")["cap"], [slope, *[0] * 6], atol=1e-7)
+
+
+def test_a_variable_added_after_to_pyomo_is_named():
+    program = planning()
+    model = st.to_pyomo(program)
+    program.variables("late", 0)
+    with pytest.raises(InputError, match='variable "late"'):
+        st.solve(model)
+
+
+@pytest.mark.parametrize(("solver", "penalty"), [("clarabel", 1e7), ("highs", 1e10)])
+def test_a_huge_penalty_that_is_never_paid_leaves_the_optimum_alone(solver, penalty):
+    model = Portfolio(initial_wealth=55, goal=60, surplus_reward=1, shortfall_penalty=penalty)
+    solution = st.solve(model.build(birge_louveaux_tree()), solver)
+    assert solution.objective == pytest.approx(55 * ((1.25 + 1.06) / 2) ** 3 - 60)
+
+
+def test_a_huge_bound_is_neither_a_gap_nor_unbounded(monkeypatch):
+    model = st.to_pyomo(planning())
+    model.hold.setub(1e15)
+    monkeypatch.setattr(driver, "_SMALL", 0)
+    assert st.solve(model).objective == pytest.approx(-1.514085, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_crossed_bounds_are_infeasible(solver):
+    model = st.to_pyomo(planning())
+    model.hold[0, "stocks"].bounds = (30, 20)
+    with pytest.raises(SolveError, match="is infeasible"):
+        st.solve(model, solver)
+
+
+def test_a_time_limit_is_positive():
+    with pytest.raises(InputError, match="time_limit is 0"):
+        st.solve(planning(), time_limit=0)
