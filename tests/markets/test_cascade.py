@@ -186,6 +186,44 @@ def test_a_user_adds_a_factor_and_changes_an_equation(history):
     assert {"wage_growth", "output_gap"} <= set(fitted.factors)
 
 
+def test_an_equation_without_terms_keeps_the_defaults(history):
+    own = [
+        Equation(name="government_bonds", volatility="constant"),
+        {"name": "long_rate", "floor": 0},
+    ]
+    fitted = Cascade.fit(history, equations=own)
+    assert fitted.long_run_means == Cascade.fit(history).long_run_means
+    assert fitted.lower_bounds() == {"long_rate": 0}
+    assert fitted.shocks[1].persistence[fitted.shocks[1].names.index("government_bonds")] == 0
+
+
+def test_an_equation_given_first_can_drive_a_default_one(history):
+    oil = 0.01 * np.random.default_rng(0).standard_normal(len(history))
+    own = [
+        Equation(name="oil", kind="factor", regressors=["constant"]),
+        Equation(name="inflation", regressors=["constant", "oil"]),
+    ]
+    fitted = Cascade.fit(history.assign(oil=oil), equations=own)
+    assert fitted.factors[:3] == ("output_gap", "oil", "inflation")
+
+
+def test_an_excluded_crash_still_sets_todays_volatility(history):
+    crashed = history.loc[:"1759"].copy()
+    crashed.loc["1759-12", "equity"] *= 0.6
+    fitted = Cascade.fit(crashed, exclude=np.array([1759]), means=pd.Series({"inflation": 0.02}))
+    updated = Cascade.fit(crashed.loc[:"1758"]).update(crashed)
+    ours, theirs = fitted.shocks[1], updated.shocks[1]
+    np.testing.assert_allclose(ours.variance, theirs.variance, rtol=1e-3)
+    np.testing.assert_allclose(ours.q, theirs.q, atol=1e-3)
+
+
+def test_a_view_below_a_floor_is_not_passed_over(us, history):
+    with pytest.warns(ScentreeWarning, match="long_rate, -0.0020, is not above its floor"):
+        us.with_means({"long_rate": -0.002})
+    with pytest.raises(InputError, match=r"floors\.short_rate is 0\.2"):
+        Cascade.fit(history, equations=[Equation(name="short_rate", floor=0.2)])
+
+
 def test_views_set_the_simulated_long_run(unfloored):
     market = unfloored.with_means({"inflation": 0.05, "equity": 0.06})
     paths = market.simulate(20_000, 40, every=4)

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from scipy import optimize, stats
 from scentree import FitError, InputError, ScentreeWarning
 from scentree.markets import Noise
 from scentree.markets.dcc import Dcc
-from scentree.markets.dcc.fitting import fit_dcc
+from scentree.markets.dcc.fitting import _Likelihood, fit_dcc
 from scentree.markets.dcc.process import normal_joint_falls
 
 CORRELATION = np.array([[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]])
@@ -158,3 +160,18 @@ def test_twins_are_named():
 def test_impossible_parameters_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         process(**changes)
+
+
+@pytest.mark.parametrize("seed", [41, 58, 64])
+def test_a_short_sample_gets_the_best_peak_of_a_grid(seed):
+    shocks = history(process((0.04, 0, 0.85)), 100, seed)
+    fitted = fit_dcc(shocks, constant_volatility=["a", "b", "c"])
+    standard = np.ascontiguousarray(shocks / np.sqrt(fitted.variance))
+    likelihood = _Likelihood(standard, np.full(100, 3), list(shocks))
+
+    def height(news, memory):
+        return likelihood((news, 0.0, memory), None, fitted.correlation.copy())
+
+    grid = product(np.geomspace(0.002, 0.4, 20), 1 - np.geomspace(0.002, 1, 20))
+    best = max(height(news, share * (1 - news)) for news, share in grid)
+    assert height(fitted.news, fitted.memory) > best - 0.005

@@ -20,6 +20,7 @@ from scentree.markets.cascade.equations import (
     default_equations,
     depth,
     parts,
+    terms_of,
 )
 from scentree.markets.cascade.history import ECONOMY, History
 from scentree.markets.cascade.market import Cascade, Regression
@@ -45,7 +46,8 @@ class FitOptions(Settings):
     @field_validator("exclude", mode="before")
     @classmethod
     def _as_text(cls, spans: Any) -> Any:
-        return [str(span) for span in spans] if isinstance(spans, list | tuple) else spans
+        listed = isinstance(spans, list | tuple | range | np.ndarray | pd.Index)
+        return [str(span) for span in spans] if listed else spans
 
 
 class _Data:
@@ -117,6 +119,8 @@ def fit(source: Source, options: FitOptions) -> Cascade:
                 "trending period, or fix the coefficient of its lag below 1."
             )
         shocks = _fit_shocks(data.shocks[used], equations, options)
+        if options.exclude:
+            shocks = tuple(_filtered(group, data.shocks) for group in shocks)
     periods = history.table.index
     without = f", without {', '.join(options.exclude)}" if options.exclude else ""
     market = Cascade(
@@ -128,7 +132,15 @@ def fit(source: Source, options: FitOptions) -> Cascade:
         as_of=str(periods[-1]),
         regressions=regressions,
     )
-    return market.with_means(options.means).with_floors(options.floors)
+    floors = {**market.lower_bounds(), **options.floors}
+    unfloored = market.replace(equations=[e.replace(floor=None) for e in market.equations])
+    return unfloored.with_means(options.means).with_floors(floors)
+
+
+def _filtered(group: Dcc, shocks: pd.DataFrame) -> Dcc:
+    """In the state that the whole history leaves: a period left out of the estimates still was."""
+    rested = group.replace(variance=group.long_run_covariance.diagonal(), q=group.correlation)
+    return rested.update(shocks[list(group.names)].dropna(how="all"))
 
 
 def updated_state(market: Cascade, source: Source, rates: Any) -> dict[str, Any]:
@@ -157,7 +169,10 @@ def updated_state(market: Cascade, source: Source, rates: Any) -> dict[str, Any]
 
 
 def _equations(history: History, own: Sequence[Equation]) -> list[Equation]:
-    """The defaults with the user's in their place; a new factor comes last among the factors."""
+    """The defaults with the user's in their place; a new factor comes last among the factors.
+
+    One of the user's moves up if a later one of theirs needs its present value.
+    """
     factors = {equation.name for equation in own if equation.kind == "factor"}
     assets = [
         name for name in history.table.columns if name not in {*ECONOMY, *factors, "risk_premium"}
@@ -166,10 +181,26 @@ def _equations(history: History, own: Sequence[Equation]) -> list[Equation]:
     for position, equation in enumerate(own):
         if equation.name in [earlier.name for earlier in own[:position]]:
             raise InputError("is given twice. Keep one.", f"equations.{equation.name}")
-        kind = chosen.get(equation.name, equation).kind
-        given = "kind" in equation.model_fields_set
-        chosen[equation.name] = equation if given else equation.replace(kind=kind)
-    equations = sorted(chosen.values(), key=lambda equation: equation.kind == "asset")
+        default = chosen.get(equation.name, equation)
+        given = {key: getattr(equation, key) for key in equation.model_fields_set}
+        if equation.regressors or equation.coefficients:
+            chosen[equation.name] = equation.replace(kind=given.get("kind", default.kind))
+        elif default is not equation:
+            terms = {"regressors": default.regressors, "coefficients": default.coefficients}
+            chosen[equation.name] = default.replace(**given | terms)
+        else:
+            raise InputError(
+                'has no terms. Give it some, such as regressors = ["constant"].',
+                f"equations.{equation.name}",
+            )
+    order = list(chosen)
+    for position, equation in reversed(list(enumerate(own))):
+        needed = {p.variable for term in terms_of(equation) for p in parts(term) if not p.lag}
+        for name in (earlier.name for earlier in own[:position] if earlier.name in needed):
+            if order.index(name) > order.index(equation.name):
+                order.remove(name)
+                order.insert(order.index(equation.name), name)
+    equations = sorted(map(chosen.__getitem__, order), key=lambda e: e.kind == "asset")
     check_cascade(equations)
     return equations
 

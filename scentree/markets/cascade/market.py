@@ -9,7 +9,7 @@ from pydantic import PositiveFloat, model_validator
 from scipy.linalg import block_diag
 
 from scentree._arrays import Floats
-from scentree._errors import InputError, choices
+from scentree._errors import InputError, choices, warn
 from scentree._settings import Array, Settings
 from scentree.data.reader import Source
 from scentree.markets.cascade.equations import CONSTANT, Equation, check_cascade
@@ -113,9 +113,9 @@ class Cascade(StoredMarket):
 
         options: dict[str, Any] = {"correlation": correlation, "innovations": innovations}
         options |= {"equations": equations, "exclude": exclude, "joint": joint, "rates": rates}
-        return fit(
-            history, FitOptions(means=dict(means or {}), floors=dict(floors or {}), **options)
-        )
+        for key, given in (("means", means), ("floors", floors)):
+            options[key] = {} if given is None else dict(given)
+        return fit(history, FitOptions(**options))
 
     def update(
         self, history: Source, *, rates: Literal["percent", "decimal"] | None = None
@@ -144,11 +144,18 @@ class Cascade(StoredMarket):
         # A variable without a shock is its fitted value, so its past moves with its constant.
         moved = [constants.get(e.name, 0) * (not e.shock) for e in self.equations]
         before = self._system.constant * [e.name in views and not e.shock for e in self.equations]
-        return self.replace(equations=equations, views=views, recent=self.recent + moved - before)
+        market = self.replace(equations=equations, views=views, recent=self.recent + moved - before)
+        for name, floor in market.lower_bounds().items():
+            if (mean := market.long_run_means[name]) <= floor:
+                warn(
+                    f"The long-run mean of {name}, {mean:.4f}, is not above its floor of "
+                    f"{floor:g}, so simulated values will be higher. Lower the floor first."
+                )
+        return market
 
     def with_floors(self, floors: Mapping[str, float]) -> Self:
         """The same market with a least value for some factors."""
-        for name, floor in floors.items():
+        for name, floor in {**self.lower_bounds(), **floors}.items():
             self._check_name(name, [e.name for e in self.equations if e.kind == "factor"], "floors")
             if not floor < self.long_run_means[name]:
                 raise InputError(

@@ -24,6 +24,7 @@ Correlation = Literal["constant", "dcc", "asymmetric"]
 Innovations = Literal["normal", "student"]
 
 _FEWEST = 24
+_SHORT = 1000  # dates; up to here the correlations' likelihood is flat enough for several peaks
 _INTEGRATED = 0.9995
 
 
@@ -171,16 +172,24 @@ class _Likelihood:
 
         if not free.any():
             return parameters(np.empty(0))
-        grid = [(a, b, 0.3, 0.1) for a, b in [(-4.5, -4), (-3.5, -3), (-3, -1.5), (-2.5, -0.3)]]
-        start = min((np.array(point)[free] for point in grid), key=loss)
-        base = loss(start)
-        result = optimize.minimize(
-            lambda point: loss(point) - base,
-            start,
-            method="L-BFGS-B",
-            bounds=bounds.tolist(),
-            options={"ftol": 1e-7, "gtol": 1e-3, "eps": 1e-6},
-        )
+        grid = [(-4.5, -4), (-3.5, -3), (-3, -1.5), (-2.5, -0.3)] if moving else [(0, 0)]
+        starts = sorted((np.array([a, b, 0.3, 0.1])[free] for a, b in grid), key=loss)
+        base = loss(starts[0])
+
+        def search(start: Floats) -> optimize.OptimizeResult:
+            return optimize.minimize(
+                lambda point: loss(point) - base,
+                start,
+                method="L-BFGS-B",
+                bounds=bounds.tolist(),
+                options={"ftol": 1e-7, "gtol": 1e-3, "eps": 1e-6},
+            )
+
+        result = search(starts[0])
+        if moving and len(self.seen) <= _SHORT:
+            weak = [np.array([-5, b, 0.3, 0.1])[free] for b in (-1.5, 0)]
+            other = min(map(search, starts[1:] + weak), key=lambda found: found.fun)
+            result = other if other.fun < result.fun - 1e-3 else result
         inside = np.clip(result.x - result.jac, *bounds.T) - result.x
         if not (result.success or np.abs(inside).max() < 0.05) or not result.fun < 0:
             raise FitError(
