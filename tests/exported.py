@@ -10,7 +10,7 @@ import pytest
 from samples import lopsided_tree
 
 from scentree import Program, ScenarioTree
-from scentree.models import Portfolio
+from scentree.models import Pension, Portfolio
 
 os.environ["UCX_TLS"] = "self,sm"  # importing mpi-sppy starts MPI, which must stay on this machine
 
@@ -29,6 +29,20 @@ def relabelled(tree, labels):
 def portfolio(tree=None, wealth=100.0):
     model = Portfolio(
         initial_wealth=wealth, goal=1.15 * wealth, transaction_cost=0.004, max_weight=0.7
+    )
+    return model.build(tree or small_tree())
+
+
+def pension(tree=None, wealth=100.0):
+    model = Pension(
+        initial_wealth=wealth,
+        benefits=[0.075 * wealth] * 15,
+        indexed_share=0.5,
+        contributions=0.01 * wealth,
+        transaction_cost=0.003,
+        max_weight=0.7,
+        cvar_weight=0.5,
+        cvar_level=0.7,
     )
     return model.build(tree or small_tree())
 

@@ -34,7 +34,7 @@ def write_smps(flat: Flat, folder: Path) -> None:
 
 def _core_values(table: Floats) -> Floats:
     """The first that is not 0 in each column: some readers replace only what the core has."""
-    return table[(table != 0).argmax(axis=0), np.arange(table.shape[1])]
+    return np.take_along_axis(table, (table != 0).argmax(axis=0)[None], axis=0).ravel()
 
 
 def _write_core(staged: Staged, path: Path) -> None:

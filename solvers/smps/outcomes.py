@@ -159,7 +159,7 @@ def _chances(draws: list[Draw], what: str, records: Records) -> Floats:
         records.warnings.append(
             f"{records.path}, line {draws[0].line}: {found}. They were rescaled to 1."
         )
-    return np.array([draw.probability for draw in draws]) / total
+    return np.array([draw.probability / total for draw in draws])
 
 
 def _check_size(

@@ -12,6 +12,7 @@ from exported import (
     by_scip,
     imported,
     optimum_elsewhere,
+    pension,
     portfolio,
     relabelled,
     small_tree,
@@ -19,24 +20,10 @@ from exported import (
 from samples import birge_louveaux_tree
 
 from scentree import InputError, solve
-from scentree.models import Pension, Portfolio
+from scentree.models import Portfolio
 from scentree.solvers import export, read_smps
 
 FORMATS = ["mps", "lp", "smps", "pysp", "mpi-sppy"]
-
-
-def pension(tree=None, wealth=100.0):
-    model = Pension(
-        initial_wealth=wealth,
-        benefits=[0.075 * wealth] * 15,
-        indexed_share=0.5,
-        contributions=0.01 * wealth,
-        transaction_cost=0.003,
-        max_weight=0.7,
-        cvar_weight=0.5,
-        cvar_level=0.7,
-    )
-    return model.build(tree or small_tree())
 
 
 @pytest.mark.parametrize("format", FORMATS)
