@@ -92,7 +92,8 @@ class StylisedFacts:
         for _ in range(horizon):
             mean += weights / horizon
             weights = weights @ onward
-        return np.sqrt(np.tensordot(mean, self._memory, 1))
+        variance: Floats = np.tensordot(mean, self._memory, 1)
+        return np.sqrt(variance)
 
     def innovations(self, horizon: int = 1) -> Floats:
         """(..., times − horizon) each return over the forecast made at its start (2025, eq. 11)."""
@@ -183,7 +184,8 @@ class StylisedFacts:
 
     @property
     def _decays(self) -> Floats:
-        return np.exp(-260 * self.step / _MEMORY_DAYS)
+        decays: Floats = np.exp(-260 * self.step / _MEMORY_DAYS)
+        return decays
 
     @cached_property
     def _memory(self) -> Floats:

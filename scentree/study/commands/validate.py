@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from scentree._errors import InputError, collected_warnings
+from scentree._errors import InputError
 from scentree._files import check_writable, staged_folder, write_json
 from scentree.study.commands import Overrides, StudyName, start
 
@@ -47,17 +47,13 @@ def validate(
     from scentree.study.views.validation import validation_report, validation_summary
 
     check_writable(out)
-    with collected_warnings() as warnings:
-        job = start(study, overrides)
-        try:
-            found = validation_of(
-                job, history=history, paths=paths, assets=assets or (), fit_to=fit_to
-            )
-        except InputError as error:
-            raise InputError(error.message, error.key and f"--{error.key}") from None
+    job = start(study, overrides)
+    try:
+        found = validation_of(job, history=history, paths=paths, assets=assets or (), fit_to=fit_to)
+    except InputError as error:
+        raise InputError(error.message, error.key and f"--{error.key}") from None
     with progress("Writing the report"), staged_folder(out) as scratch:
-        write_html(scratch / "report.html", validation_report(job, found, warnings))
-        content = {**record(found), "warnings": warnings, **job.provenance()}
-        write_json(scratch / "validation.json", content, FORMAT)
+        write_html(scratch / "report.html", validation_report(job, found))
+        write_json(scratch / "validation.json", record(found) | job.provenance(), FORMAT)
     show([job.study.title, *validation_summary(found)])
     print(f"Report: {(out / 'report.html').resolve()}")

@@ -1,7 +1,7 @@
 """A cascade fitted to a date, against what followed (Consigli and Hosseinzadeh 2017, figure 2)."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from scentree.markets.cascade.fitting import FitOptions, fit
 from scentree.markets.cascade.history import ECONOMY, History
 from scentree.study.report.charts import LEVELS
 from scentree.study.validation.comparison import PORTFOLIO
+from scentree.study.validation.sources import Rates
 from scentree.study.validation.subjects import growth_of
 
 PATHS = 5000
@@ -79,7 +80,7 @@ def options_of(cascade: Cascade, section: object) -> FitOptions:
 
 
 def backtest(
-    history: History, options: FitOptions, rates: Any, fit_to: str | None, seed: int
+    history: History, options: FitOptions, rates: Rates, fit_to: str | None, seed: int
 ) -> Backtest:
     """Fit twice on the history up to `fit_to` alone, and simulate the rest of it."""
     periods = pd.PeriodIndex(history.table.index)

@@ -13,12 +13,12 @@ from scentree._errors import InputError
 from scentree.data.reading import listed
 from scentree.markets import Market, Paths
 from scentree.markets.paths import map_paths
-from scentree.study.validation.bands import FEWEST_PATHS, Tally, band, misses
+from scentree.study.validation.bands import Tally, band, misses
 from scentree.study.validation.observed import Observed
 from scentree.study.validation.subjects import FEWEST_STEPS, Key, Measured, Subject
 
 PORTFOLIO = "equal weights"
-YEARS_WITHOUT_HISTORY = 20
+YEARS_WITHOUT_HISTORY = 24
 
 _RUN_IN_YEARS, _RUN_IN_STEPS = 10, 1040
 _PRICES_A_PATH = 30_000  # what the assets that are measured one by one may add up to
@@ -45,12 +45,20 @@ class Fact:
 
 @dataclass(frozen=True)
 class Finding:
-    """A subject's facts, and for each curve its `band` and the history's values."""
+    """A subject's facts, and for each curve its `band` and the history's values.
+
+    Attributes:
+        missed: as from `misses`, if there is a history.
+        ruined: the number of paths on which it falls to 0.
+        undefined: the number of facts that are left out.
+    """
 
     subject: Subject
     facts: list[Fact]
     curves: dict[Key, tuple[Floats, Floats | None]]
     missed: Floats | None
+    ruined: int
+    undefined: int
 
 
 @dataclass(frozen=True)
@@ -99,13 +107,26 @@ def compare(
     batches = list(map_paths(measure, market, paths, years, seed=seed, every=every))
     history = _as_path(observed) if observed else None
     findings = [
-        _finding(subject, parts, subject.measure(history) if history else None, notes)
+        _finding(subject, parts, subject.measure(history) if history else None)
         for subject, parts in zip(subjects, zip(*batches, strict=True), strict=True)
     ]
+    notes += _losses(findings)
     findings = [finding for finding in findings if finding.facts]
     if not findings:
         raise InputError(f"Nothing is left to measure. {' '.join(notes)}")
     return Comparison(observed, step, paths, skipped * step, findings, notes)
+
+
+def _losses(findings: Sequence[Finding]) -> list[str]:
+    notes = []
+    if ruined := [f"{f.subject.name} {f.ruined:,}" for f in findings if f.ruined]:
+        notes.append(f"Paths that fall to 0 take no part in the bands: {', '.join(ruined)}.")
+    if short := [f.subject.name for f in findings if f.undefined]:
+        notes.append(
+            f"{sum(f.undefined for f in findings)} facts are left out, as a series is riskless or "
+            f"too few paths are left for a band: {listed(short)}."
+        )
+    return notes
 
 
 def _subjects(
@@ -129,7 +150,7 @@ def _subjects(
                 "longer one."
             )
         notes.append(f"Left out for having under {FEWEST_STEPS} returns: {listed(short)}.")
-    usable = [name for name in known if name not in short]
+    usable = [name for name in known.columns if name not in short]
     for name in (name for name in wanted if name not in usable):
         raise InputError(
             f'is "{name}", of which the history has too little. Leave it out.', "asset"
@@ -155,10 +176,8 @@ def _subjects(
         subjects.append(Subject(" and ".join(pair), "pair", pair, rows(*pair), step))
     if apart := [subject.name for subject in subjects if len(subject.rows) <= FEWEST_STEPS]:
         notes.append(f"Left out for having too few dates in common: {listed(apart)}.")
-    for name in factors:
-        subjects.append(
-            Subject(str(name), "factor", (str(name),), np.flatnonzero(factors[name]), step)
-        )
+    for name in factors.columns:
+        subjects.append(Subject(name, "factor", (name,), np.flatnonzero(factors[name]), step))
     subjects = [subject for subject in subjects if len(subject.rows) > FEWEST_STEPS]
     gappy = [s.name for s in subjects if len(s.members) == 1 and np.diff(s.rows).max() > 1]
     if gappy:
@@ -182,9 +201,7 @@ def _as_path(observed: Observed) -> Paths:
     )
 
 
-def _finding(
-    subject: Subject, parts: Sequence[Measured], history: Measured | None, notes: list[str]
-) -> Finding:
+def _finding(subject: Subject, parts: Sequence[Measured], history: Measured | None) -> Finding:
     def table(measured: Measured) -> Floats:
         # Rounded, so that the last digits of a riskless asset's mean do not count as a miss.
         return np.column_stack(list(measured.facts.values())).round(12)
@@ -192,17 +209,7 @@ def _finding(
     simulated = np.vstack([table(part) for part in parts])
     bands, seen = band(simulated), table(history)[0] if history else None
     defined = np.isfinite(bands[1]) & (True if seen is None else np.isfinite(seen))
-    ruined = int(np.isnan(simulated[:, 0]).sum())
-    if subject.kind != "pair" and ruined:
-        notes.append(
-            f"{subject.name} falls to 0 on {ruined:,} of {len(simulated):,} paths. Its bands come "
-            f"from the others, and need {FEWEST_PATHS} of them."
-        )
-    elif subject.kind != "pair" and not defined.all():
-        notes.append(
-            f"{subject.name}: {np.sum(~defined)} facts are left out, as it does not vary enough "
-            "in the history or the market for them to be defined."
-        )
+    ruined = int(np.isnan(simulated[:, 0]).sum()) if subject.kind != "pair" else 0
     facts = [
         Fact(name, horizon, low, median, high, None if seen is None else float(seen[column]))
         for column, (name, horizon) in enumerate(parts[0].facts)
@@ -217,4 +224,4 @@ def _finding(
         for key in parts[0].curves
     }
     missed = None if seen is None or not facts else misses(seen[defined], simulated[:, defined])
-    return Finding(subject, facts, curves, missed)
+    return Finding(subject, facts, curves, missed, ruined, int(np.sum(~defined)))

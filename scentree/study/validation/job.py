@@ -1,11 +1,13 @@
 """A study's validation, from its options to its results."""
 
 import math
+import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from scentree._errors import FitError, InputError, choices
+from scentree._errors import FitError, InputError, ScentreeWarning, choices, collected_warnings
 from scentree._work import progress
 from scentree.data.reading import listed
 from scentree.markets import Market
@@ -15,7 +17,8 @@ from scentree.study.runner import Run
 from scentree.study.validation.backtest import Backtest, backtest, options_of
 from scentree.study.validation.bands import FEWEST_PATHS, LEVEL, Tally
 from scentree.study.validation.comparison import Comparison, Finding, compare, tally_of
-from scentree.study.validation.observed import Observed, Source, cascade_of, observe
+from scentree.study.validation.observed import Observed, observe
+from scentree.study.validation.sources import cascade_of, sources_of
 
 FORMAT = 1
 
@@ -25,6 +28,7 @@ class Validation:
     comparison: Comparison
     backtest: Backtest | None
     notes: list[str]
+    warnings: list[str]
 
 
 def validation_of(
@@ -33,31 +37,29 @@ def validation_of(
     """An error's key is the option at fault."""
     if paths < FEWEST_PATHS:
         raise InputError(f"is {paths}, but a 95% band needs {FEWEST_PATHS} or more.", "paths")
-    section, market = run.study.needs(run.study.market, "market"), run.market
-    sources = _sources(section, history)
-    column = assets[0] if sources and len(assets) == len(market.assets) == 1 else None
-    if column:
-        assets = ()
-    for name in (name for name in assets if name not in market.assets):
-        advice = choices(name, market.assets)
-        raise InputError(f'is "{name}", which the market does not have. {advice}', "asset")
-    observed = observe(market, sources, column) if sources else None
-    notes: list[str] = []
-    tested = _backtest(run, section, observed, fit_to, notes)
-    comparison = compare(market, observed, paths=paths, seed=run.study.seed, assets=assets)
-    if observed:
-        notes += _cautions(market, section, fitted=history is None)
-    return Validation(comparison, tested, [*comparison.notes, *notes])
+    with collected_warnings() as heard:
+        section, market = run.study.needs(run.study.market, "market"), run.market
+        if cascade_of(market) is None:  # a constant economy has nothing to validate
+            market = getattr(market, "layer", market)
+        compared = history is not None or section.data is not None
+        column = assets[0] if compared and len(assets) == len(market.assets) == 1 else None
+        for name in (name for name in assets if name not in (*market.assets, column)):
+            advice = choices(name, market.assets)
+            raise InputError(f'is "{name}", which the market does not have. {advice}', "asset")
+        # Building the market has already warned about its own data.
+        with _quiet() if history is None else nullcontext():
+            sources = sources_of(section, market, history)
+            observed = observe(market, sources, column) if sources else None
+    notes = _cautions(market, section, fitted=history is None) if observed else []
+    with _quiet():  # the back-test's warnings are not the market's, and go in its notes
+        tested = _backtest(run, section, observed, fit_to, notes)
+    chosen = () if column else assets
+    comparison = compare(market, observed, paths=paths, seed=run.study.seed, assets=chosen)
+    return Validation(comparison, tested, [*comparison.notes, *notes], heard)
 
 
-def _sources(section: MarketSection, history: str | None) -> list[Source]:
-    if history:
-        return [Source(history, "prices", getattr(section, "rates", None))]
-    return [
-        Source(part.data, getattr(part, "values", "prices"), getattr(part, "rates", None))
-        for part in (section, getattr(section, "layer", None))
-        if part is not None and part.data is not None
-    ]
+def _quiet() -> AbstractContextManager[object]:
+    return warnings.catch_warnings(action="ignore", category=ScentreeWarning)
 
 
 def _backtest(
@@ -79,8 +81,8 @@ def _backtest(
         return None
     try:
         with progress("Back-testing"):
-            options, rates = options_of(cascade, section), getattr(section, "rates", None)
-            tested = backtest(observed.economy, options, rates, fit_to, run.study.seed)
+            options = options_of(cascade, section)
+            tested = backtest(observed.economy, options, observed.rates, fit_to, run.study.seed)
     except (InputError, FitError) as error:
         if fit_to is None:
             notes.append(f"There is no back-test. {error}")
@@ -88,6 +90,8 @@ def _backtest(
         if isinstance(error, InputError) and error.key == "fit-to":
             raise
         raise InputError(f'is "{fit_to}", but the fit to then fails. {error}', "fit-to") from None
+    if section.model is None:
+        tested.notes.append("The stored cascade's equations are fitted afresh, with no exclusions.")
     if cascade is not run.market:
         tested.notes.append("This tests the cascade with its own assets; the layer takes no part.")
     return tested
@@ -100,6 +104,8 @@ def _cautions(market: Market, section: MarketSection, *, fitted: bool) -> list[s
         notes.append(
             "The market was fitted to this same history, so what the fit matches passes easily."
         )
+    if getattr(market, "model", None) == "ewma":
+        notes.append("An EWMA market keeps today's volatility for ever, which a history does not.")
     cascade = cascade_of(market)
     if cascade and cascade.views:
         notes.append(
@@ -124,6 +130,7 @@ def record(validation: Validation) -> dict[str, Any]:
         "series": [_series(finding, comparison.observed) for finding in comparison.findings],
         "backtest": tested and _tested(tested),
         "notes": validation.notes,
+        "warnings": validation.warnings,
     }
 
 

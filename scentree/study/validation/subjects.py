@@ -15,7 +15,6 @@ FEWEST_STEPS = 24
 FEWEST_SPANS = 8  # of a horizon, end to end, in a series
 
 _YEARS = (1 / 52, 1 / 12, 1 / 4, 1 / 2, 1, 2, 3, 5)
-_LONGEST_ZERO = 5
 
 Key = tuple[str, int | None]
 """A fact's name, and its horizon in steps if it has one."""
@@ -97,7 +96,7 @@ class Subject:
                 found[name, horizon] = getattr(facts, name)(horizon)
             for name, quantities in _LAG_ONE.items():
                 found[name, horizon] = facts.lag_one(horizon, *quantities)
-            if horizon <= _LONGEST_ZERO:
+            if horizon == 1 or horizon * self.step < 1 / 48:  # up to a week
                 found["zero_share", horizon] = facts.zero_share(horizon)
         middle = horizons[len(horizons) // 2]
         curves: dict[Key, Floats] = {

@@ -1,6 +1,5 @@
 """What `scentree validate` says, in its report and on a terminal."""
 
-from collections.abc import Sequence
 from itertools import groupby
 
 from scentree.data.reading import listed
@@ -40,10 +39,13 @@ def validation_summary(validation: Validation) -> list[Block]:
     """For a terminal."""
     tested = validation.backtest
     blocks = [*_findings(validation.comparison), "\n".join(_notes(validation))]
-    return [*blocks, coverage_table(tested), "\n".join(tested.notes)] if tested else blocks
+    if tested is None:
+        return blocks
+    table = coverage_table(tested)
+    return [*blocks, table, "\n".join([table.note, *tested.notes])]
 
 
-def validation_report(run: Run, validation: Validation, warnings: Sequence[str]) -> Report:
+def validation_report(run: Run, validation: Validation) -> Report:
     comparison, tested = validation.comparison, validation.backtest
     headline: list[Block] = []
     if tally := comparison.tally:
@@ -65,7 +67,9 @@ def validation_report(run: Run, validation: Validation, warnings: Sequence[str])
         _assumptions(run),
     ]
     against = f"against {comparison.observed.name}" if comparison.observed else "without a history"
-    return Report(run.study.title, f"{comparison.paths:,} paths, {against}", sections, warnings)
+    return Report(
+        run.study.title, f"{comparison.paths:,} paths, {against}", sections, validation.warnings
+    )
 
 
 def _assumptions(run: Run) -> Section:
@@ -73,7 +77,7 @@ def _assumptions(run: Run) -> Section:
     section = assumptions_section(run)
     if run.used_market:
         return section
-    market = [
+    market: list[Block] = [
         f"The market: {run.market.source}",
         Listing("The market's parameters", run.market.summary()),
     ]
@@ -145,22 +149,24 @@ def _misses_table(comparison: Comparison) -> Table:
     for finding, facts in groups[:_MOST_MISSES]:
         worst = max(facts, key=_distance)
         assert worst.history is not None
-        others = [span(fact.horizon, comparison.step) for fact in facts if fact is not worst]
-        rows.append(
-            [
-                finding.subject.name,
-                TITLES[worst.name],
-                span(worst.horizon, comparison.step),
-                shown(worst.name, worst.history),
-                f"{shown(worst.name, worst.low)} to {shown(worst.name, worst.high)}",
-                " ".join(others),
-            ]
-        )
+        figures = [shown(worst.name, value) for value in (worst.history, worst.low, worst.high)]
+        name = f"{finding.subject.name}: {TITLES[worst.name]}"
+        rows.append([name, _runs(finding, facts), span(worst.horizon, comparison.step), *figures])
     title = "The facts that fall outside, furthest first"
     if len(groups) > len(rows):
         title += f" ({len(rows)} of {len(groups)}; all are in validation.json)"
-    header = ["Series", "Fact", "At", "History", "95% band", "Also at"]
-    return Table(title, header, rows, prose=True)
+    header = ["Fact", "Outside at", "Worst", "History", "Band from", "to"]
+    return Table(title, header, rows, "Horizons are in days, weeks, months and years.")
+
+
+def _runs(finding: Finding, missed: list[Fact]) -> str:
+    """The horizons of some misses of one fact, with neighbours joined: "1d–3m, 2y"."""
+    runs = []
+    same = [fact for fact in finding.facts if fact.name == missed[0].name]
+    for outside, run in groupby(same, lambda fact: fact in missed):
+        labels = [span(fact.horizon, finding.subject.step) for fact in run]
+        runs += ["–".join(dict.fromkeys([labels[0], labels[-1]]))] * outside
+    return ", ".join(runs)
 
 
 def _simulated_table(comparison: Comparison) -> Table:
@@ -171,7 +177,7 @@ def _simulated_table(comparison: Comparison) -> Table:
         cells = [shown(name, medians[name]) if name in medians else "–" for name in names]
         rows += [[finding.subject.name, *cells]] * (finding.subject.kind != "pair")
     title = f"Medians over the paths, at {span(1, comparison.step)}"
-    return Table(title, ["Series", *(TITLES[name] for name in names)], rows)
+    return Table(title, ["Series", "Mean", "L-size", "L-skew", "L-kurtosis", "ρ(σ, Fσ)"], rows)
 
 
 def _notes(validation: Validation) -> list[str]:
@@ -189,7 +195,7 @@ def _notes(validation: Validation) -> list[str]:
         left.setdefault(horizons, []).append(subject.name)
     notes += [
         f"Horizons left out, as the series is too short to span them {FEWEST_SPANS} times: "
-        f"{horizons} for {listed(names)}."
+        f"{horizons} for {listed(names) if len(left) > 1 else 'every series'}."
         for horizons, names in left.items()
         if horizons
     ]

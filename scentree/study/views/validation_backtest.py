@@ -25,7 +25,12 @@ def coverage_table(tested: Backtest) -> Table:
     for measure in _TITLES:
         for track in (track for track in tested.tracks if track.measure == measure):
             shares = np.array([track.inside(kind) for kind in tested.correlations]).T.ravel()
-            rows.append([f"{track.name}, {measure}", *(percent(share, 0) for share in shares)])
+            steady, moving = (np.mean(b[:, -1] - b[:, 0]) for b in track.bands.values())
+            cells = [
+                *(percent(share, 0) for share in shares),
+                f"{moving / steady:.2f}" if steady else "–",
+            ]
+            rows.append([f"{track.name}, {measure}", *cells])
     header = [f"{band} {_NAMES[kind]}" for band in ("50%", "90%") for kind in tested.correlations]
     title = (
         f"Back-test, fitted to {tested.fitted_to}: the share of the next {len(tested.periods)} "
@@ -33,9 +38,10 @@ def coverage_table(tested: Backtest) -> Table:
     )
     note = (
         "A sound model has about 50% and 90% inside. Values and levels carry each surprise "
-        "forward, so their shares rest on nearly one observation, and stray far by chance."
+        "forward, so their shares rest on nearly one observation, and stray far by chance. Width "
+        "is that of the DCC's 90% band over the constant one's."
     )
-    return Table(title, ["Series", *header], rows, note)
+    return Table(title, ["Series", *header, "Width"], rows, note)
 
 
 def backtest_section(tested: Backtest) -> Section:

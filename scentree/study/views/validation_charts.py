@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from scentree.study.report import charts
 from scentree.study.report.document import Chart, percent
@@ -25,7 +25,7 @@ TITLES = {
     "volatility_volatility": "Clustering, ρ(σ, Fσ)",
     "forecast_volatility": "Volatility forecast skill",
     "return_volatility": "Leverage, ρ(r, Fσ)",
-    "volatility_return": "Risk reward, ρ(σ, Fr)",
+    "volatility_return": "Reward, ρ(σ, Fr)",
     "time_asymmetry": "Time asymmetry",
     "correlation": "Correlation",
     "mean_level": "Mean",
@@ -43,6 +43,10 @@ def shown(name: str, value: float) -> str:
     return percent(value, 2) if name in _IN_PERCENT else f"{value:z.3f}"
 
 
+def _percent(value: float, _: object) -> str:
+    return f"{round(100 * value, 8):zg}%"
+
+
 def span(horizon: int | None, step: float) -> str:
     """A horizon in the largest unit that fits it: "2d", "1w", "3m", "5y"."""
     if horizon is None:
@@ -56,10 +60,8 @@ def span(horizon: int | None, step: float) -> str:
 
 def facts_chart(finding: Finding) -> Chart:
     """A panel for each fact, by horizon."""
-    names = [name for name in TITLES if any(fact.name == name for fact in finding.facts)]
-    alone = [fact for fact in finding.facts if fact.horizon is None]
-    names = [name for name in names if name not in {fact.name for fact in alone}]
-    names += [fact.name for fact in alone]
+    present = {fact.name for fact in finding.facts} - {"time_asymmetry"}  # that goes by its map
+    names = [name for name in TITLES if name in present]
 
     def draw(figure: Figure) -> None:
         for axes, name in zip(charts.panels(figure, len(names), 4), names, strict=True):
@@ -72,7 +74,7 @@ def facts_chart(finding: Finding) -> Chart:
             if name == "zero_share" and not any(fact.high or fact.history for fact in facts):
                 axes.set_ylim(-0.001, 0.01)
             if name in _IN_PERCENT:
-                axes.yaxis.set_major_formatter(PercentFormatter(1))
+                axes.yaxis.set_major_formatter(_percent)
             axes.set_title(TITLES[name], fontsize=9)
             axes.tick_params(labelsize=8)
 
@@ -112,8 +114,8 @@ def tails_chart(finding: Finding) -> Chart:
                 axes.plot(history, tail, color=BLACK, linewidth=1, marker=".", markersize=3)
             axes.set(yscale="log", title=f"{name.capitalize()} over {span(horizon, subject.step)}")
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
-            axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+            axes.xaxis.set_major_formatter(_percent)
+            axes.yaxis.set_major_formatter(_percent)
             axes.yaxis.set_minor_locator(NullLocator())
         panels[0].set_ylabel("Chance of going further")
 
@@ -129,7 +131,9 @@ def map_chart(finding: Finding) -> Chart:
     most = max(0.2, *(np.abs(np.nan_to_num(grid)).max() for grid in grids.values()))
 
     def draw(figure: Figure) -> None:
-        panels = charts.panels(figure, len(grids))
+        *panels, last = figure.subplots(1, len(grids) + 1, width_ratios=[*[4] * len(grids), 1])
+        _banded(last, [fact for fact in finding.facts if fact.name == "time_asymmetry"])
+        last.set(title="Asymmetry", xticks=[])
         places = range(len(labels))
         for axes, (title, grid) in zip(panels, grids.items(), strict=True):
             axes.pcolormesh(places, places, grid.T, cmap="RdBu", vmin=-most, vmax=most)
@@ -139,8 +143,9 @@ def map_chart(finding: Finding) -> Chart:
                 axes.text(back, ahead, text, ha="center", va="center", color=colour, fontsize=8)
             axes.set_xticks(places, labels)
             axes.set_yticks(places, labels)
-            axes.set(title=title, xlabel="Historical horizon", ylabel="Realised horizon")
+            axes.set(title=title, xlabel="Historical horizon")
             axes.grid(False)
+        panels[0].set_ylabel("Realised horizon")
 
     title = f"{subject.name}: correlation of past with coming volatility, in %"
     return Chart(title, draw, size=(8.6, 2.7))
