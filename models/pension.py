@@ -33,6 +33,7 @@ _NEEDS = {
     "indexation_cap": ["indexed_share", "conditional_share"],
     "indexation_floor": ["indexed_share", "conditional_share"],
     "min_hedge_ratio": ["durations"],
+    "recovery_years": ["funding_floor"],
 }
 
 
@@ -256,15 +257,14 @@ class Pension(Investor):
         if self.funding_floor is None:
             return
         tree = program.tree
-        deciding = tree.decision_nodes
-        gap = self.funding_floor * owed.value - program["wealth"]
-        years = years_ahead(tree, deciding)
-        share = years / np.maximum(years, self.recovery_years)
-        paid = program["remedial"] >= gap.at(deciding) * share
-        program.limit("funding_floor", paid, per=owed.value.at(deciding) * share, step=POINT)
         # Without this, the last stage could gamble below the floor at no cost to the sponsor.
-        unpaid = add_shortfall(program, "final_recovery", gap.at(tree.leaves))
-        program.maximise("final_recovery", -self.remedial_penalty * discount * unpaid)
+        final = program.variables("final_recovery", tree.leaves)
+        program.maximise("final_recovery", -self.remedial_penalty * discount * final)
+        years = years_ahead(tree, tree.decision_nodes)
+        share = np.append(years / np.maximum(years, self.recovery_years), np.ones(tree.scenarios))
+        gap = self.funding_floor * owed.value - program["wealth"]
+        paid = program["remedial"].padded(tree.nodes) + final.padded(tree.nodes)
+        program.limit("funding_floor", paid >= gap * share, per=owed.value * share, step=POINT)
 
     def _add_hedge_ratio(self, program: Program, owed: Liabilities) -> None:
         if not self.durations:

@@ -108,9 +108,12 @@ def trades_table(solution: Solution) -> Table:
     )
 
 
-def allocation_chart(solution: Solution, labels: Sequence[str] = ()) -> Chart:
+def allocation_chart(
+    solution: Solution, labels: Sequence[str] = (), others: Mapping[str, Floats] = {}
+) -> Chart:
+    """`others` are amounts by node that belong beside the holdings."""
     tree = solution.tree
-    held = stage_means(tree, at_nodes(solution, "hold"))[:-1]
+    held = stage_means(tree, np.column_stack([at_nodes(solution, "hold"), *others.values()]))[:-1]
     total = held.sum(axis=1, keepdims=True)
     weights = np.divide(
         held, total, out=np.zeros_like(held), where=total > 1e-9 * solution.program.unit
@@ -119,7 +122,7 @@ def allocation_chart(solution: Solution, labels: Sequence[str] = ()) -> Chart:
     return Chart(
         "Allocation over time",
         lambda figure: charts.stacked_bars(
-            figure.add_subplot(), labels, weights, tree.assets, shares=True
+            figure.add_subplot(), labels, weights, [*tree.assets, *others], shares=True
         ),
         "Shares of the expected holdings after trading. Only today's bar is a decision to act on: "
         "later ones average over scenarios, in each of which the plan responds to events.",

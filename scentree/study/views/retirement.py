@@ -101,7 +101,10 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
         sections.append(Section("How likely am I to fall below my floor?", summary[-1:]))
     invested: list[Block] = [
         trades,
-        common.allocation_chart(solution, [f"age {age:g}" for age in ages[:-1]]),
+        common.allocation_chart(
+            solution, [f"age {x:g}" for x in ages[:-1]], _safe(model, solution)
+        ),
+        "Money that is set aside pays for spending until the next date, and runs no risk.",
         Chart("Savings, in today's prices", lambda f: _by_age(f, ages, wealth), charts.FAN_NOTE),
     ]
     sections.append(Section("How should I be invested as I age?", invested))
@@ -122,6 +125,15 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
     )
     view = common.View(summary, sections, figures)
     return limits.with_limits(view, model, solution, "final wealth, taken as a loss,")
+
+
+def _safe(model: Retirement, solution: Solution) -> dict[str, Floats]:
+    """By node, the means that are outside the portfolio."""
+    safe = {"set aside": np.maximum(solution.value("drawn"), 0)}
+    if model.annuities:
+        income, price = (common.at_nodes(solution, f"annuity_{x}") for x in ("income", "price"))
+        safe["annuities"] = (income * price).sum(axis=1) / (1 + model.annuity_loading)
+    return safe
 
 
 def _trades(solution: Solution) -> Table:
@@ -271,7 +283,7 @@ def _annuity_blocks(model: Retirement, found: list[dict[str, Any]], unit: float)
         "Annuity purchases",
         ["Age and kind", "Chance of buying", "Premium if so", "Payout if so", "Payout if not"],
         rows,
-        "Means, with premiums in today's prices. The payout is the yearly income for each 100 of "
-        "premium. One bought before retirement starts to pay then.",
+        "Means, with premiums in today's prices. The payout is the yearly income as a share of the "
+        "premium. An annuity that is bought before retirement starts to pay at retirement.",
     )
     return [answer, table]

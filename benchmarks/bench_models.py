@@ -1,0 +1,37 @@
+"""The bundled examples from start to report, and building against solving at 100,000 scenarios."""
+
+import tempfile
+from functools import partial
+
+from harness import Row, in_new_process, seconds, show
+
+import scentree as st
+from scentree.study.study import Study
+
+EXAMPLES = {"pension": 20, "members": 30, "retirement": 30, "portfolio": 30, "utility": 30}
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as folder:
+        run = ["-m", "scentree", "run", "--out", folder]
+        in_new_process([*run, "portfolio"])  # compiles
+        for name, limit in EXAMPLES.items():
+            took, memory, _ = in_new_process([*run, name])
+            measured = f"{took:.1f} s, {memory:.2f} GB"
+            yield Row(f"`scentree run {name}`", measured, f"{limit} s", took < limit)
+
+    tree = st.grow(st.preset("us"), years=[1, 4, 5], branching=[50, 50, 40], seed=1)
+    for name in ("pension", "retirement", "portfolio"):
+        model = Study.load(name).problem
+        build = seconds(partial(model.build, tree))
+        solve = seconds(partial(st.solve, model.build(tree)), repeats=1, warm_up=False)
+        yield Row(
+            f"Building the {name} example on {tree.scenarios:,} scenarios",
+            f"{build / solve:.1%} of the solve ({build:.2f} s; {solve:.1f} s)",
+            "10%",
+            build < solve / 10,
+        )
+
+
+if __name__ == "__main__":
+    show(measure())

@@ -1,0 +1,47 @@
+import json
+
+import numpy as np
+import pytest
+from samples import lopsided_tree
+
+from scentree.markets import preset
+from scentree.study.study import Study
+
+SMALL = {
+    "pension": "[1, 4]",
+    "members": "[1, 4]",
+    "retirement": "[5, 10]",
+    "portfolio": "[1, 4]",
+    "utility": "[1, 4]",
+}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_an_example_runs_and_its_result_holds_the_same_study(command, tmp_path, name):
+    tree = ["--set", f"tree.years={SMALL[name]}", "--set", "tree.branching=[12, 12]"]
+    status, output, _ = command("run", name, "--out", "out", *tree)
+    assert status == 0
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    assert sum(result["terms"].values()) == pytest.approx(result["objective"])
+    assert sum(result["allocation"].values()) == pytest.approx(1)
+    assert ("limits" in result) == ("What each limit costs" in output) == (name != "portfolio")
+    assert ("utility" in result) == (name in ("retirement", "utility"))
+    assert Study.of(result["study"], tmp_path / "again.toml").problem == Study.load(name).problem
+
+
+@pytest.mark.parametrize("name", ["pension", "retirement", "portfolio"])
+def test_the_main_examples_rows_look_only_back_along_their_path(name):
+    tree = lopsided_tree(0, years=(1, 4, 7), assets=preset("us").assets, children=(2, 3))
+    program = Study.load(name).problem.build(tree)
+    owner = np.concatenate(
+        [np.repeat(x.nodes, len(x.labels or [0])) for x in program._variables.values()]
+    )
+    rows = [block.relation.expression for block in program._constraints.values()]
+    for expression in [*rows, *program._terms.values()]:
+        stages = np.unique(tree.stage[expression.nodes])
+        assert len(expression.nodes) == np.isin(tree.stage, stages).sum()
+        row, column = expression._matrix.nonzero()
+        node = expression.nodes[row // expression._width]
+        for stage in range(tree.stages + 1):
+            here = tree.stage[owner[column]] == stage
+            assert (tree._ancestors(node[here], stage) == owner[column][here]).all()

@@ -1,0 +1,155 @@
+import numpy as np
+import pytest
+from samples import lopsided_tree
+
+import scentree as st
+from scentree.models import Retirement
+
+RATE = 0.03
+DEATHS = [0] * 65 + [0.02 + 0.03 * year for year in range(24)] + [1]
+ALIVE = np.cumprod([1, *(1 - np.array(DEATHS[65:-1]))])
+RETIRED = {"age": 65, "sex": "female"}
+
+
+def riskless(years, inflation=0.0):
+    dates = np.append(0, np.cumsum(years))
+    growth = (1 + RATE) * (1 + inflation)
+    returns = {"bond": growth ** np.diff(dates, prepend=0) - 1}
+    return st.ScenarioTree(np.arange(len(dates)) - 1, dates, np.ones(len(dates)), returns)
+
+
+def solved(years, inflation=0.0, **keys):
+    plain = {
+        "people": [RETIRED],
+        "initial_wealth": 500,
+        "spending_target": 200,
+        "life_table": DEATHS,
+        "discount_rate": (1 + RATE) * (1 + inflation) - 1,
+        "time_preference": RATE,
+        "expected_inflation": inflation,
+        "bequest_weight": 0,
+        "annuity_loading": 0,
+    }
+    program = Retirement(**{**plain, **keys}).build(riskless(years, inflation))
+    return st.solve(program).refined(st.solve)
+
+
+def annuity(weights):
+    return weights @ (1 + RATE) ** -np.arange(len(weights))
+
+
+def assert_level(solution, spending, weights):
+    """The objective is that of `spending` in every year, at a risk aversion of 3."""
+    exact = annuity(weights) * 200 * (1 + (1 - (spending / 200) ** -2) / 2)
+    error = solution.approximation["objective_error"]
+    assert exact - 1e-7 * abs(exact) <= solution.objective <= exact + error + 1e-7 * abs(exact)
+    assert solution.approximation["certainty_equivalent"] == pytest.approx(spending, rel=1e-4)
+    assert solution.value("spending") == pytest.approx(spending, rel=0.01)
+
+
+@pytest.mark.parametrize("years", [[1] * 25, [1, 4, 7], [0.5, 2, 6.25]])
+@pytest.mark.parametrize("inflation", [0, 0.04])
+def test_yaari_annuitises_everything(years, inflation):
+    solution = solved(years, inflation, annuities=["indexed"])
+    assert_level(solution, 500 / annuity(ALIVE), ALIVE)
+
+
+def test_without_annuities_an_uncertain_life_costs_something():
+    certain = solved([1, 4, 7]).approximation["certainty_equivalent"]
+    assert certain < 0.9 * 500 / annuity(ALIVE)
+
+
+@pytest.mark.parametrize("years", [[1] * 20, [2, 3, 5], [5, 30]])
+def test_a_certain_lifetime_spends_by_the_annuity_formula(years):
+    solution = solved(years, life_table=[0] * 84 + [1])
+    level = 500 * RATE / (1 + RATE) / (1 - (1 + RATE) ** -20)
+    assert_level(solution, level, np.ones(20))
+
+
+def test_a_couple_annuitises_on_both_lives():
+    partner = np.append(ALIVE[3:] / ALIVE[3], np.zeros(3))
+    need = ALIVE * partner + 0.6 * (ALIVE + partner - 2 * ALIVE * partner)
+    people = [RETIRED, {"age": 68, "sex": "male"}]
+    solution = solved([1, 4, 7], people=people, survivor_share=0.6, annuities=["nominal"])
+    assert_level(solution, 500 / annuity(need), need)
+
+
+@pytest.mark.parametrize("years", [[1, 2, 6, 4], [2, 2]])
+def test_savings_state_pension_tax_and_a_goal_meet_the_lifetime_budget(years):
+    worker = {"age": 60, "sex": "male", "retirement_age": 65, "salary": 100, "wage_growth": 0.01}
+    worker |= {"savings_rate": 0.2, "state_pension": 15, "state_pension_age": 67}
+    solution = solved(
+        years,
+        0.02,
+        people=[worker],
+        life_table=[0] * 79 + [1],
+        income_tax=0.25,
+        goals=[{"age": 70, "amount": 40, "penalty": 1000}],
+    )
+    ahead = np.arange(20)
+    means = 500 + annuity(20 * 1.01**ahead * (ahead < 5) + 15 * (ahead >= 7))
+    level = (0.75 * means - 40 * (1 + RATE) ** -10) / annuity(ahead >= 5)
+    assert_level(solution, level, ahead >= 5)
+
+
+def test_a_working_partners_whole_salary_counts_once_one_has_retired():
+    partner = {"age": 65, "sex": "male", "retirement_age": 68, "salary": 30, "savings_rate": 0.1}
+    solution = solved([1, 4], people=[RETIRED, partner], life_table=[0] * 79 + [1])
+    assert_level(solution, (500 + annuity(np.full(3, 30))) / annuity(np.ones(15)), np.ones(15))
+
+
+def test_the_floor_is_soft_and_its_shortfall_is_charged():
+    solution = solved([2, 3], life_table=[0] * 74 + [1], spending_floor=70, floor_penalty=2)
+    years = annuity(np.ones(10))
+    charge = 2 * (200 / 70) ** 3 * (70 - 500 / years) * years
+    assert solution.terms["floor_shortfall"] == pytest.approx(-charge)
+
+
+def test_what_the_target_leaves_is_bequeathed():
+    solution = solved([1, 1], life_table=[0] * 65 + [0.1, 0.5, 0.5, 1], bequest_weight=0.2,
+                      spending_target=10)  # fmt: skip
+    first = (500 - 10) * (1 + RATE)
+    second = (first - 10) * (1 + RATE)
+    estate = second - 10 * (1 + 0.5 / (1 + RATE))
+    left = 0.1 * first / (1 + RATE) + (0.45 * second + 0.45 * estate) / (1 + RATE) ** 2
+    assert solution.terms["bequest"] == pytest.approx(0.2 * left)
+
+
+def test_every_nodes_cash_balance_replayed():
+    tree = lopsided_tree(2)
+    short, long, prices = map(tree.factor, ("short_rate", "long_rate", "price_index"))
+    model = Retirement(
+        people=[{**RETIRED, "state_pension": 8}],
+        initial_wealth=400,
+        spending_target=60,
+        spending_floor=35,
+        life_table=DEATHS,
+        annuities=["nominal", "indexed"],
+        annuity_loading=0.05,
+        bequest_weight=2,
+        income_tax=0.2,
+        return_tax=0.15,
+        transaction_cost=0.005,
+    )
+    solution = st.solve(model.build(tree))
+    hold, spending, income = map(solution.value, ("hold", "spending", "annuity_income"))
+    assert (income.max(axis=0) > 1).all()
+    for node in tree.nodes:
+        parent, now = tree.parent[node], int(tree.time[node])
+        waits = np.arange(len(ALIVE) - now)
+        nominal = (1 + np.interp(waits, [0.25, 10], [short[node], long[node]])) ** -waits
+        real = nominal * prices[node] * 1.02**waits
+        price = 1.05 * np.array([nominal, real]) @ ALIVE[now:] / ALIVE[now]
+        before = hold[parent] * (1 + 0.85 * tree.returns[node]) if node else np.zeros(3)
+        wealth, owned = (before.sum(), income[parent]) if node else (400, np.zeros(2))
+        need = spending[node] / 0.8 - 8
+        if node in tree.leaves:
+            estate = solution.value("estate")[node - len(hold)]
+            assert need * price[1] + estate == pytest.approx(wealth + owned @ price)
+            continue
+        years = int(tree.time[tree.children(node)[0]]) - now
+        drawn = (need - income[node, 1]) * real[:years].sum() - income[node, 0] * nominal[
+            :years
+        ].sum()
+        spent = hold[node].sum() + 0.005 * np.abs(hold[node] - before).sum()
+        assert spent + drawn + (income[node] - owned) @ price == pytest.approx(wealth)
