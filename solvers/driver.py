@@ -36,6 +36,9 @@ def solve(
             or "mpi-sppy" for progressive hedging, whose answer may not be optimal: see its status.
         time_limit: seconds for the solver.
 
+    The solution's objective is always one to maximise: a Pyomo objective that is minimised comes
+    back negated. Duals are in `Solution.dual`, not in a Pyomo suffix.
+
     Raises:
         SolveError: there is no optimum, or none was found to a relative accuracy of 1e-6.
     """
@@ -71,7 +74,7 @@ def solve(
 
 def check_solver(solver: str, key: str = "solver") -> None:
     """Refuse a solver that cannot run, before any work is done for it."""
-    if solver.startswith("pyomo:"):
+    if str(solver).startswith("pyomo:"):
         from scentree.solvers.pyomo_backend import installed
 
         installed(solver.removeprefix("pyomo:"), key)

@@ -106,8 +106,8 @@ def join(states: Sequence[State]) -> State:
 
 def steps_in(market: Market, years: float, key: str = "years") -> int:
     """The whole number of the market's steps in a span."""
-    if not 0 < years < np.inf:
-        raise InputError(f"is {years:g}, but it should be a positive number of years.", key)
+    if not (isinstance(years, int | float | np.number) and 0 < years < np.inf):
+        raise InputError(f"is {years}, but it should be a positive number of years.", key)
     exact = years / market.step
     steps = max(1, round(exact))
     miss = abs(steps / exact - 1)

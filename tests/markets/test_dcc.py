@@ -175,3 +175,23 @@ def test_a_short_sample_gets_the_best_peak_of_a_grid(seed):
     grid = product(np.geomspace(0.002, 0.4, 20), 1 - np.geomspace(0.002, 1, 20))
     best = max(height(news, share * (1 - news)) for news, share in grid)
     assert height(fitted.news, fitted.memory) > best - 0.005
+
+
+def test_a_targeted_margin_is_the_best_among_those_with_the_samples_variance():
+    shocks = history(process(tarch=(0.1, 0.2, 0.7)), 150)[["a"]]
+    fitted = fit_dcc(shocks, target_variance=True)
+    size = (shocks["a"] ** 2).mean()
+
+    def likelihood(alpha, gamma, beta):
+        variance, total = size, 0
+        for shock in shocks["a"]:
+            total -= (np.log(2 * np.pi * variance) + shock**2 / variance) / 2
+            news = (alpha + gamma * (shock < 0)) * shock**2
+            variance = size * (1 - alpha - gamma / 2 - beta) + news + beta * variance
+        return total
+
+    steps = np.arange(0, 1, 0.1)
+    grid = [(a, g, b) for a in steps[:4] for g in steps[:6] for b in steps if a + g / 2 + b < 0.98]
+    assert fitted.long_run_covariance[0, 0] == pytest.approx(size)
+    assert fitted.log_likelihood == pytest.approx(likelihood(*fitted.margins[0, 1:]))
+    assert fitted.log_likelihood > max(likelihood(*point) for point in grid)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -129,9 +130,9 @@ class Cascade(StoredMarket):
         """The same dynamics around other long-run means. Only those equations' constants move."""
         for name, mean in means.items():
             self._check_name(name, self._system.names, "means")
-            if not abs(mean) < 0.5:
+            if not (isinstance(mean, Real) and abs(mean) < 0.5):
                 raise InputError(
-                    f"is {mean:g}. Give a yearly decimal: 0.03 for 3%.", f"means.{name}"
+                    f"is {mean}. Give a yearly decimal: 0.03 for 3%.", f"means.{name}"
                 )
         views = {**self.views, **means}
         constants = self._system.constants_for(views)

@@ -1,6 +1,5 @@
 """Two-step estimation (Engle 2002): each margin by arch, then the correlation dynamics."""
 
-import warnings
 from collections.abc import Collection
 from typing import Literal
 
@@ -23,9 +22,7 @@ from scentree.markets.dcc.process import (
 Correlation = Literal["constant", "dcc", "asymmetric"]
 Innovations = Literal["normal", "student"]
 
-_FEWEST = 24
 _SHORT = 1000  # dates; up to here the correlations' likelihood is flat enough for several peaks
-_INTEGRATED = 0.9995
 
 
 def fit_dcc(
@@ -38,15 +35,22 @@ def fit_dcc(
 ) -> Dcc:
     """Fit zero-mean shocks, a column a series. A series that starts late is NaN until then.
 
-    With `target_variance`, each ω is then set so that the long-run variance is the sample's. Over
-    decades, ω / (1 - persistence) is otherwise far too sensitive to the estimated persistence.
+    With `target_variance`, each long-run variance is held at the sample's. Over decades,
+    ω / (1 - persistence) is otherwise far too sensitive to the estimated persistence.
     """
+    from scentree.markets.dcc.margins import fit_margin  # arch is slow to import
+
     shocks = shocks[shocks.count().sort_values(ascending=False, kind="stable").index].dropna(
         how="all"
     )
     values = np.array(shocks, dtype=float, order="C")
     fitted = [
-        _margin(name, column[np.isfinite(column)], name in constant_volatility, target_variance)
+        fit_margin(
+            name,
+            column[np.isfinite(column)],
+            constant=name in constant_volatility,
+            target=target_variance,
+        )
         for name, column in zip(shocks.columns, values.T, strict=True)
     ]
     margins, variance = np.array([m for m, _ in fitted]), np.array([first for _, first in fitted])
@@ -78,47 +82,6 @@ def fit_dcc(
         q=symmetric(q),
         log_likelihood=log_likelihood - np.log(values[observed] / standard[observed]).sum(),
     )
-
-
-def _margin(name: str, shocks: Floats, constant: bool, target: bool) -> tuple[Floats, float]:
-    """(ω, α, γ, β) in the user's units, and the first variance."""
-    if len(shocks) < _FEWEST:
-        raise InputError(f"{name} has {len(shocks)} usable dates. Give at least {_FEWEST}.")
-    size = float(np.mean(shocks**2))
-    if size < 1e-20:
-        raise InputError(f"{name} has no randomness left to fit. Set shock = false for it.")
-    flat = np.array([size, 0, 0, 0]), size
-    if constant:
-        return flat
-    from arch.univariate import GARCH, ZeroMean
-
-    # arch's optimiser needs variances near 1. The recursion starts at the sample's.
-    model = ZeroMean(shocks / np.sqrt(size), volatility=GARCH(1, 1, 1), rescale=False)
-    for start in ([0.1, 0.05, 0.05, 0.825], [0.5, 0.15, 0.1, 0.3]):
-        with warnings.catch_warnings():  # arch leaves its filter behind
-            result = model.fit(
-                disp="off", show_warning=False, starting_values=np.array(start), backcast=1.0
-            )
-        omega, alpha, gamma, beta = estimate = result.params.to_numpy()
-        if result.convergence_flag == 0 and not np.allclose(estimate, start, rtol=0, atol=1e-9):
-            break
-    else:
-        raise FitError(
-            f"The TARCH fit of {name} did not converge ({result.optimization_result.message}). "
-            'Exclude its outliers, or set volatility = "constant" for it.'
-        )
-    alpha, gamma = max(alpha, 0), max(gamma, -max(alpha, 0))
-    persistence = alpha + gamma / 2 + beta
-    if alpha + gamma / 2 < 1e-5:  # shocks do not move the variance, so β means nothing
-        return flat
-    if persistence > _INTEGRATED:
-        warn(
-            f"The TARCH fit of {name} is explosive (persistence {persistence:.4f}), so its "
-            "volatility is held constant. Excluding an extreme period may mend the fit."
-        )
-        return flat
-    omega = 1 - persistence if target else omega
-    return np.array([omega * size, alpha, gamma, beta]), (omega + persistence) * size
 
 
 class _Likelihood:
