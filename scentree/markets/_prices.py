@@ -1,7 +1,7 @@
 """A history of prices as returns at a market's step, for the markets of assets alone."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -46,19 +46,17 @@ class HistoryOptions(Settings):
 
     Attributes:
         assets: the columns to use; by default all.
-        values: what they hold: total-return prices, or simple returns as decimals.
         step: of the market; by default the history's.
     """
 
     assets: tuple[str, ...] | None = Field(None, min_length=1)
-    values: Literal["prices", "returns"] = "prices"
     step: Step | None = None
 
 
 class Prices:
     """Positive prices on the dates that have every series."""
 
-    def __init__(self, source: Source, names: Sequence[str] | None, values: str = "prices") -> None:
+    def __init__(self, source: Source, names: Sequence[str] | None) -> None:
         table = read_history(source)
         named = source if isinstance(source, pd.DataFrame) else table
         self.name = str(named.attrs.get("source", "the history"))
@@ -68,30 +66,19 @@ class Prices:
         if not len(table.columns):
             raise InputError(f"{self.name} has only dates. Add a column for each asset.")
         self.names = tuple(str(name) for name in table.columns)
-        self._check_values(table, values)
-        complete = self._complete(table, values)
+        for row, column in np.argwhere(table.to_numpy() <= 0)[:1]:
+            raise InputError(
+                f"{self.name}: {table.columns[column]} is {table.iloc[row, column]:g} on "
+                f"{table.index[row]:%Y-%m-%d}, but it is read as a price. Give positive prices; "
+                'for returns, a study says data = { file = "...", kind = "return" }.'
+            )
+        complete = self._complete(table)
         self.require(len(complete) - 1, 2)
         self.step = step_of(complete.index)
         self.dates = pd.DatetimeIndex(complete.index)
         self.levels: Floats = complete.to_numpy(dtype=float)
-        if values == "returns":
-            self.dates = self.dates.insert(0, self.dates[0] - (self.dates[1] - self.dates[0]))
-            self.levels = np.cumprod(np.pad(self.levels, ((1, 0), (0, 0))) + 1, axis=0, dtype=float)
 
-    def _check_values(self, table: pd.DataFrame, values: str) -> None:
-        least, advice = 0, 'Give positive prices, or set values = "returns".'
-        if values == "returns":
-            least, advice = -1, "Give simple returns as decimals: -0.05 for a fall of 5%."
-        for row, column in np.argwhere(table.to_numpy() <= least)[:1]:
-            raise InputError(
-                f"{self.name}: {table.columns[column]} is {table.iloc[row, column]:g} on "
-                f"{table.index[row]:%Y-%m-%d}. {advice}"
-            )
-        typical = table.abs().median()
-        for name in typical.index[typical > 0.5][: int(values == "returns")]:
-            raise InputError(f"{self.name}: {name} is typically {typical[name]:.3g}. {advice}")
-
-    def _complete(self, table: pd.DataFrame, values: str) -> pd.DataFrame:
+    def _complete(self, table: pd.DataFrame) -> pd.DataFrame:
         table = table.dropna(how="all")
         complete = table.dropna()
         if len(complete) == len(table):
@@ -104,7 +91,7 @@ class Prices:
             )
         first, last = complete.index[0], complete.index[-1]
         gaps = len(table.loc[first:last]) - len(complete)
-        spanned = f" Returns span the {gaps:,} gaps inside." if gaps and values == "prices" else ""
+        spanned = f" Returns span the {gaps:,} gaps inside." if gaps else ""
         warn(
             f"{self.name}: {len(table) - len(complete):,} of {len(table):,} dates lack a series "
             f"({missing.idxmax()} most often) and are left out, which leaves {first:%Y-%m-%d} to "

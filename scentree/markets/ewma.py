@@ -73,10 +73,10 @@ class Ewma(Weighting, StoredMarket, Layer):
     def fit(cls, history: Source, **options: Any) -> "Ewma":
         """From a table or file of dated prices.
 
-        The options are `decay`, `mean`, `assets`, `values` and `step`, as in a study.
+        The options are `decay`, `mean`, `assets` and `step`, as in a study.
         """
         given = EwmaOptions(**options)
-        prices = Prices(history, given.assets, given.values)
+        prices = Prices(history, given.assets)
         return cls(
             source=f"Exponentially weighted returns of {prices.period}.",
             names=prices.names,
@@ -88,9 +88,9 @@ class Ewma(Weighting, StoredMarket, Layer):
             mean=given.mean,
         )
 
-    def update(self, history: Source, *, values: Literal["prices", "returns"] = "prices") -> Self:
+    def update(self, history: Source) -> Self:
         """The same market with the returns after `as_of` added."""
-        returns, as_of = Prices(history, self.names, values).since(self.as_of, self.interval)
+        returns, as_of = Prices(history, self.names).since(self.as_of, self.interval)
         return self.replace(
             log_returns=np.vstack([self.log_returns, np.log1p(returns)]), as_of=as_of
         )
@@ -179,7 +179,8 @@ class Ewma(Weighting, StoredMarket, Layer):
     def _mean_weights(self) -> Floats:
         count = len(self.log_returns)
         alike = np.full(count, 1 / count)
-        return {"weighted": self.weights, "sample": alike, "zero": 0 * alike}[self.mean]
+        by_mean: dict[str, Floats] = {"weighted": self.weights, "sample": alike, "zero": 0 * alike}
+        return by_mean[self.mean]
 
     @cached_property
     def _drift(self) -> Floats:
@@ -188,7 +189,10 @@ class Ewma(Weighting, StoredMarket, Layer):
 
     @property
     def _drift_error(self) -> Floats:
-        return self.volatility * float(np.sqrt(np.square(self._mean_weights).sum() / self.interval))
+        error: Floats = (
+            self.volatility * np.linalg.norm(self._mean_weights) / np.sqrt(self.interval)
+        )
+        return error
 
     @cached_property
     def _loadings(self) -> Floats:

@@ -25,4 +25,4 @@ class Section(HistoryOptions, MarketSection):
         market = self.stored()
         assert isinstance(market, Ewma)
         market = market.replace(**self.given(["decay", "mean", "step"]))
-        return market.update(history_of(self.data), values=self.values) if self.data else market
+        return market.update(history_of(self.data)) if self.data else market

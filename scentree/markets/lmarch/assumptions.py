@@ -1,0 +1,196 @@
+"""Capital market assumptions from a table: returns, volatilities and correlations by asset."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
+
+from scentree._errors import InputError, choices, warn
+from scentree._settings import File
+from scentree.data import read_table
+from scentree.data.reading import ReadOptions, listed, matching
+
+Role = Literal["asset", "class", "return", "volatility"]
+Units = Literal["percent", "decimal"]
+
+_HEADINGS: dict[Role, str] = {
+    "asset": r"^(asset|name|series|index|asset.?(name|class))s?$",
+    "class": r"(class|type|category|group)$",
+    "return": r"return|drift|mean|arithmetic|geometric|compo?und",
+    "volatility": r"\bvol(atility)?\b|deviation|\bst\.?d|^risk$|^sigma$",
+}
+_COMPOUND = r"compo?und|geometric"
+
+
+class TableFile(ReadOptions):
+    """A file's name, alone or with the options for reading it."""
+
+    file: File
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str | Path) else given
+
+
+@dataclass
+class Assumptions:
+    """What a table gives, as yearly decimals by asset. `compound` tells the kind of its returns."""
+
+    source: str = ""
+    names: list[str] = field(default_factory=list)
+    drift: dict[str, float] = field(default_factory=dict)
+    volatility: dict[str, float] = field(default_factory=dict)
+    categories: dict[str, str] = field(default_factory=dict)
+    correlation: pd.DataFrame | None = None
+    compound: bool = False
+
+
+def read_assumptions(
+    source: TableFile | pd.DataFrame, columns: dict[Role, str], units: Units | None
+) -> Assumptions:
+    """From a row for each asset; or a column for each: return, volatility, then correlations."""
+    table = _read(source)
+    place = table.attrs["source"]
+    if not _text_columns(table):
+        return _from_columns(table, units)
+    asset = _column(table, "asset", columns, _text_columns(table), required=True)
+    names = _names(table, str(asset))
+    others = [name for name in table.columns if name != asset and name not in names]
+    words = [name for name in others if name in _text_columns(table)]
+    numbers = [name for name in others if name not in words]
+    headings = {role: _column(table, role, columns, numbers) for role in ("return", "volatility")}
+    found = {role: heading for role, heading in headings.items() if heading}
+    if not found:
+        raise InputError(
+            f"{place} has no column of returns or volatilities, only {listed(others)}. Name them "
+            '"return" and "volatility", or set columns = { return = "...", volatility = "..." }.'
+        )
+    by_asset = table.set_axis(names)
+    values = _as_decimals(
+        by_asset[list(found.values())].set_axis(list(found), axis=1), table, units, found
+    )
+    category = _column(table, "class", columns, words)
+    for name in matching("currency", words):
+        if table[name].nunique() > 1:
+            warn(f'{place}: the column "{name}" is not used. Only `currencies` converts assets.')
+    return Assumptions(
+        place,
+        names,
+        *values,
+        categories=dict(zip(names, table[category], strict=True)) if category else {},
+        correlation=_square(by_asset) if set(names) & set(table.columns) else None,
+        compound=bool(re.search(_COMPOUND, found.get("return", ""), re.IGNORECASE)),
+    )
+
+
+def read_correlation(source: TableFile | pd.DataFrame) -> pd.DataFrame:
+    """A matrix with the assets' names over its columns, and perhaps beside its rows."""
+    table = _read(source)
+    if labels := _text_columns(table):
+        return _square(table.set_axis(_names(table, labels[0])))
+    if len(table) != len(table.columns):
+        raise InputError(
+            f"{table.attrs['source']} has {len(table)} rows for {len(table.columns)} assets. Give "
+            "a square matrix of correlations."
+        )
+    return _square(table.set_axis(table.columns))
+
+
+def _read(source: TableFile | pd.DataFrame) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        named = not pd.api.types.is_numeric_dtype(source.index)
+        return read_table(source.reset_index(names="asset") if named else source, keep_text=True)
+    return read_table(source.file, keep_text=True, options=source)
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return list(table.select_dtypes(exclude="number").columns)
+
+
+def _from_columns(table: pd.DataFrame, units: Units | None) -> Assumptions:
+    place, names = table.attrs["source"], list(table.columns)
+    if len(table) != len(names) + 2:
+        raise InputError(
+            f'{place} has no column of names. Add one, headed "asset"; or give a column for each '
+            "asset, with its return, its volatility and then its correlations."
+        )
+    moments = table.iloc[:2].T.set_axis(["return", "volatility"], axis=1)
+    values = _as_decimals(moments, table, units, dict.fromkeys(moments.columns, names[0]))
+    return Assumptions(place, names, *values, correlation=_square(table.iloc[2:].set_axis(names)))
+
+
+def _column(
+    table: pd.DataFrame,
+    role: Any,
+    columns: dict[Role, str],
+    among: list[str],
+    required: bool = False,
+) -> str | None:
+    """The column that is named for a role, or else the one whose heading tells it."""
+    place = table.attrs["source"]
+    if role in columns:
+        if not (named := matching(columns[role], among)):
+            raise InputError(
+                f'is "{columns[role]}", but {place} has no such column of the right kind. '
+                + choices(columns[role], among),
+                f"columns.{role}",
+            )
+        return named[0]
+    found = [n for n in among if re.search(_HEADINGS[role], n.replace("_", " "), re.IGNORECASE)]
+    if role == "return":
+        found = [n for n in found if not re.search(_HEADINGS["volatility"], n, re.IGNORECASE)]
+        found = [n for n in found if "arithmetic" in n.lower()] or found
+    if required:
+        found = [name for name in found if table[name].is_unique] or found or among
+    if len(found) > 1:
+        raise InputError(
+            f"is missing, and in {place} it could be any of {listed(found)}. Name one.",
+            f"columns.{role}",
+        )
+    return found[0] if found else None
+
+
+def _names(table: pd.DataFrame, column: str) -> list[str]:
+    names = table[column]
+    for row in table.index[(names == "") | names.duplicated()][:1]:
+        seen = f'"{names[row]}" again' if names[row] else "no name"
+        raise InputError(f"{table.attrs['source']}, row {row} has {seen}. Name each asset once.")
+    return list(names)
+
+
+def _as_decimals(
+    values: pd.DataFrame, table: pd.DataFrame, units: Units | None, headings: dict[str, str]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Returns and volatilities by asset, without the empty ones."""
+    place = table.attrs["source"]
+    bare = [role for role in values.columns if headings[role] not in table.attrs["percent"]]
+    sizes = values[bare].abs().max()
+    large = sizes > pd.Series({"return": 0.8, "volatility": 1.5})[bare]
+    if units is None and large.any():
+        if not large.all() and sizes.min() < 0.3:
+            raise InputError(
+                f"{place}: the {sizes.idxmax()} column looks like percent, but the "
+                f'{sizes.idxmin()} column like decimals. Use one, and set units = "percent" or '
+                '"decimal".'
+            )
+        warn(f'{place}: the figures are read as percent. Set units = "percent" to confirm it.')
+    if units == "percent" or (units is None and large.any()):
+        values = values.assign(**{role: values[role] / 100 for role in bare})
+    both = values.reindex(columns=["return", "volatility"])
+    drift, volatility = (
+        {str(k): v for k, v in both[role].dropna().items()} for role in both.columns
+    )
+    return drift, volatility
+
+
+def _square(table: pd.DataFrame) -> pd.DataFrame:
+    """The correlations among a table's rows; where only one triangle is given, mirrored."""
+    matrix = table.reindex(columns=table.index).to_numpy(dtype=float)
+    square = pd.DataFrame(np.where(np.isnan(matrix), matrix.T, matrix), table.index, table.index)
+    square.attrs["source"] = table.attrs["source"]
+    return square

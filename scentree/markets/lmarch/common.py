@@ -1,0 +1,129 @@
+"""What the two long-memory markets share: their assumptions, forecasts and absorbed paths."""
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from scentree._arrays import Floats
+from scentree._errors import InputError, warn
+from scentree._limits import VALUES
+from scentree._settings import Array
+from scentree.markets._prices import Prices, Step
+from scentree.markets.layers import Layer
+from scentree.markets.paths import Paths, map_paths
+from scentree.markets.protocol import steps_in
+from scentree.markets.stored import StoredMarket
+
+MOST_VOLATILITY = 3.0
+_NOTABLE_SHARE = 0.01
+
+
+class LongMemoryMarket(StoredMarket, Layer):
+    """Series with yearly drifts and volatilities, whose state comes from their recent returns.
+
+    Attributes:
+        recent: (returns, series) oldest first, each over `interval` years, up to the date
+            `as_of`. None is a neutral start.
+    """
+
+    names: tuple[str, ...] = Field(min_length=1)
+    drift: Array
+    volatility: Array
+    correlation: Array
+    recent: Array | None = None
+    interval: Step | None = None
+    as_of: str | None = None
+
+    @model_validator(mode="after")
+    def _assumptions_sound(self) -> Self:
+        size = len(self.names)
+        if len(set(self.names)) < size:
+            raise InputError("has one name twice. Rename an asset.", "names")
+        for key, shape in (
+            ("drift", (size,)),
+            ("volatility", (size,)),
+            ("correlation", (size,) * 2),
+        ):
+            if getattr(self, key).shape != shape:
+                raise InputError(f"should have shape {shape} for {size} series.", key)
+        for name, drift, volatility in zip(self.names, self.drift, self.volatility, strict=True):
+            check_assumption(name, drift, volatility)
+        matrix = self.correlation
+        unit = np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
+        if not unit or np.linalg.eigvalsh(matrix)[0] < 1e-10:
+            raise InputError(
+                "should be symmetric and positive definite, with 1 on its diagonal.", "correlation"
+            )
+        if self.recent is not None and (
+            self.recent.shape[1:] != (size,) or not self.recent.size or self.recent.min() <= -1
+        ):
+            raise InputError(f"should have rows of {size} returns above -1.", "recent")
+        return self
+
+    def volatility_forecast(self, years: float) -> pd.DataFrame:
+        """The annualised volatility expected from today to each step's end, by series.
+
+        It is the root of the mean expected variance, so the last row is the forecast for `years`.
+        """
+        variances = self.variance_forecast(years)
+        mean = variances.cumsum().div(np.arange(1, len(variances) + 1), axis=0)
+        return mean**0.5
+
+    def variance_forecast(self, years: float) -> pd.DataFrame:
+        """The expected variance of each coming step's shock, at a yearly rate, by series."""
+        steps = steps_in(self, years)
+        VALUES.check(steps * (len(self.names) + 15), f"{years:g} years have", 8)
+        times = pd.Index(np.arange(1, steps + 1) * self.step, name="years")
+        return pd.DataFrame(self._variances(steps), times, list(self.names))
+
+    def simulate(self, paths: int, years: float, *, seed: int = 0, every: int = 1) -> Paths:
+        simulated = super().simulate(paths, years, seed=seed, every=every)
+        shares = (simulated.prices[:, -1] == 0).mean(axis=0)
+        if shares.max() >= _NOTABLE_SHARE:
+            warn(
+                f"{self.assets[shares.argmax()]} is absorbed at 0 on {shares.max():.1%} of the "
+                f"paths within {years:g} years. If that is not credible, lower its volatility or "
+                "raise long_run_weight."
+            )
+        return simulated
+
+    def batch_size(self, steps: int) -> int:
+        """Enough paths to fill the kernel's vectors."""
+        return max(16, super().batch_size(steps) // 16 * 16)
+
+    @abstractmethod
+    def _variances(self, steps: int) -> Floats: ...
+
+    def _absorbed_share(self, years: float, paths: int, seed: int) -> float:
+        def count(rows: slice, batch: Paths) -> int:
+            return int((batch.prices[:, -1] == 0).any(axis=1).sum())
+
+        every = steps_in(self, years)
+        return sum(map_paths(count, self, paths, years, seed=seed, every=every)) / paths
+
+    def _after(self, prices: Prices, interval: float) -> Self:
+        """With the returns over `interval` that follow `as_of` added to the recent ones."""
+        returns, as_of = prices.since(self.as_of, interval)
+        if self.recent is not None and self.as_of is not None:
+            returns = np.vstack([self.recent, returns])
+        prices.require(len(returns), 1, "a start from history")
+        return self.replace(recent=returns, interval=interval, as_of=as_of)
+
+
+def check_assumption(name: str, drift: float, volatility: float) -> None:
+    if not -1 < drift < 2:
+        raise InputError(f"is {drift:g}. Give a yearly decimal: 0.07 for 7%.", f"drift.{name}")
+    if not 0 <= volatility <= MOST_VOLATILITY:
+        raise InputError(
+            f"is {volatility:g}. Give a yearly decimal of 0 or more: 0.16 for 16%.",
+            f"volatility.{name}",
+        )
+
+
+def growth_ratio(adjusted: Floats, simulated: Floats) -> Floats:
+    """Adjusted over simulated growth; 1 where either is absorbed, as a successor has taken over."""
+    alive = (adjusted > 0) & (simulated > 0)
+    return np.divide(adjusted, simulated, out=np.ones_like(simulated), where=alive)

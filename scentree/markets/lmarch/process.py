@@ -1,0 +1,168 @@
+"""The multivariate process as arrays: from a market's yearly parameters to steps and forecasts."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import poch
+
+from scentree._arrays import Floats
+from scentree.markets._prices import DAYS_A_YEAR
+from scentree.markets.lmarch.recursion import Recursion, Rows, run
+from scentree.markets.noise import Noise
+from scentree.markets.protocol import State
+
+if TYPE_CHECKING:
+    from scentree.markets.lmarch.market import Lmarch
+
+_TIMES = 4 * np.sqrt(2) ** np.arange(15)  # RiskMetrics 2006's, in business days
+_LOGARITHMIC_DECAY = 1560
+_MOST_LEAN = 0.5
+
+
+def memory_weights(times: Floats, cutoff: float, long_run_weight: float) -> Floats:
+    """The weights of moving averages with those characteristic times, summing to 1 − w∞."""
+    weights = 1 - np.log(times) / np.log(cutoff)
+    scaled: Floats = weights * (1 - long_run_weight) / weights.sum()
+    return scaled
+
+
+def mixing_moments(degrees: float) -> tuple[float, float]:
+    """E[√w] and θ = var[√w] / E[w], where ν/w is chi-square (Zumbach 2025, equation B.1)."""
+    mean_root = float(np.sqrt(degrees / 2) / poch((degrees - 1) / 2, 0.5))
+    return mean_root, 1 - mean_root**2 * (degrees - 2) / degrees
+
+
+class Process:
+    """Inside it the series lie in order of name, so that their listed order changes no draw."""
+
+    def __init__(self, market: "Lmarch") -> None:
+        self._order = order = np.argsort(market.names)
+        self._listed = np.argsort(order)
+        self._step, self._size = market.step, len(order)
+        self._lower = np.tril_indices(self._size)
+        self._correlation = market.correlation[np.ix_(order, order)]
+        self._span = market.calibration_years if market.drift_uncertainty else None
+        self._errors = market.drift_errors
+        self._recent = None if market.recent is None else market.recent[:, order]
+
+        kinds = [market._class_of(market.names[i]) for i in order]
+        lags, pulls = _pulls([kind.return_correlation for kind in kinds], market.step)
+        skew = np.array([kind.skew for kind in kinds]) * (market.innovations == "skewed")
+        theta = mixing_moments(market.degrees)[1]
+        lean = skew / np.sqrt(1 + theta * skew**2)
+        horizons = len(lags) * market.return_correlation
+        components = len(_TIMES) * (market._long_run_weight < 1)
+        self.recursion = Recursion(
+            drift=market.drift[order] * market.step,
+            volatility=market.volatility[order] * np.sqrt(market.step),
+            anchor=market._long_run_weight * self._correlation[self._lower],
+            decays=np.exp(-market.step * DAYS_A_YEAR / _TIMES[:components]),
+            weights=memory_weights(_TIMES, _LOGARITHMIC_DECAY, market._long_run_weight)[
+                :components
+            ],
+            lags=np.array(lags[:horizons], dtype=np.int64),
+            pulls=pulls[:horizons],
+            degrees=0.0 if market.innovations == "normal" else float(market.degrees),
+            mean_mixing=float(np.sqrt(1 - theta)),
+            lean=lean,
+            most_lean=float(max(_MOST_LEAN, theta * np.max(lean**2)) * lean.any()),
+            floor=float(market.floor),
+        )
+
+    def start(self) -> State:
+        """The neutral state, taken through the recent returns if there are any."""
+        model, size = self.recursion, self._size
+        rows = Rows(
+            memory=np.repeat(self._correlation[self._lower], len(model.decays))[None],
+            past=np.ones((1, (model.lags.max(initial=0) + 1) * size)),
+            price=np.ones((1, size)),
+            precision=self._prior_precision[None],
+            information=np.zeros((1, size * (self._span is not None))),
+        )
+        if self._recent is not None:
+            none = np.zeros((0, 0))
+            run(model, rows, np.array(self._recent[None], order="C"), none, none, 1)
+        return {**rows._asdict(), "steps": np.zeros(1)}
+
+    def advance(self, state: State, steps: int, every: int, noise: Noise) -> tuple[Floats, State]:
+        """(paths, periods, series) returns, and the end state.
+
+        A path's drift error is drawn afresh from what its past leaves uncertain, and forgotten at
+        the end. That has the law of one draw for the whole path, and leaves no secret in a state.
+        """
+        rows = Rows(*(np.array(state[name], order="C") for name in Rows._fields))
+        degrees = self.recursion.degrees
+        draws = noise.normal(steps, self._size)
+        mixing = noise.chisquare(degrees, steps)[..., 0] if degrees else np.zeros((0, 0))
+        errors = noise.normal(1, rows.information.shape[1])[:, 0]
+        draws, mixing, errors = map(np.ascontiguousarray, (draws, mixing, errors))
+        returns = run(self.recursion, rows, draws, mixing, errors, every)
+        if (np.diff(self._listed) < 0).any():
+            returns = returns[..., self._listed]
+        return returns, {**rows._asdict(), "steps": state["steps"] + steps}
+
+    def shifted(self, state: State, steps: int, ratio: Floats) -> State:
+        """The state had the series grown by `ratio` (paths, series) more, evenly over `steps`."""
+        model, paths = self.recursion, len(ratio)
+        price = state["price"]
+        shift = np.log(ratio[:, self._order])
+        past = state["past"].reshape(paths, -1, self._size)
+        share = np.clip(1 - np.arange(past.shape[1])[::-1] / steps, 0, None)
+        changed = {
+            "past": (past * np.exp(share[:, None] * shift[:, None])).reshape(paths, -1),
+            # An adjustment must not make absorption a certainty, which would be a free lunch.
+            "price": np.maximum(price * np.exp(shift), np.minimum(price, 2 * model.floor)),
+        }
+        if self._span is not None:
+            learnt = np.zeros((paths, self._size, self._size))
+            triangle = state["precision"] - self._prior_precision
+            learnt[:, *self._lower] = learnt[:, *self._lower[::-1]] = triangle
+            shocks = shift / np.where(model.volatility > 0, model.volatility, np.inf)
+            news = (learnt @ shocks[..., None])[..., 0] / state["steps"][:, None]
+            changed["information"] = state["information"] + news
+        return state | changed
+
+    def relative_variances(self, state: State, steps: int) -> Floats:
+        """(steps, series) each coming shock's expected variance over the long-run one.
+
+        The expected square of a shock is its variance, so the moving averages' expectations follow
+        a linear recursion.
+        """
+        model = self.recursion
+        on_diagonal = self._lower[0] == self._lower[1]
+        memory = state["memory"].reshape(len(on_diagonal), -1)[on_diagonal] - 1
+        weights = np.empty((steps, len(model.weights)))
+        weights[0] = model.weights
+        for ahead in range(1, steps):
+            last = weights[ahead - 1]
+            weights[ahead] = model.decays * last + model.weights * ((1 - model.decays) @ last)
+        variances: Floats = 1 + weights @ memory[self._listed].T
+        return variances
+
+    def skew_kept(self) -> float:
+        """The share of the wanted skew that the long-run correlations leave room for."""
+        model = self.recursion
+        length = model.lean @ np.linalg.solve(self._correlation, model.lean)
+        share = (1 - model.mean_mixing**2) * length
+        return float(np.sqrt(model.most_lean / share)) if share > model.most_lean else 1.0
+
+    @property
+    def _prior_precision(self) -> Floats:
+        if self._span is None:
+            return np.zeros(0)
+        among = self._correlation if self._errors == "correlated" else np.eye(self._size)
+        precision: Floats = np.linalg.inv(among)[self._lower] * self._span / self._step
+        return precision
+
+
+def _pulls(terms: list[dict[int, float]], step: float) -> tuple[list[int], Floats]:
+    """Lags in steps and their (lags, series) weights, from each series' coefficients by month.
+
+    A horizon shorter than a step acts over one step, with its share of that step's length.
+    """
+    months = sorted({horizon for own in terms for horizon in own})
+    exact = np.array(months) / 12 / step
+    lags = np.maximum(np.floor(exact + 0.5), 1)
+    coefficients = np.array([[own.get(horizon, 0.0) for own in terms] for horizon in months])
+    pulls = coefficients.reshape(-1, len(terms)) * (np.minimum(exact, 1) / lags)[:, None]
+    return lags.astype(int).tolist(), pulls
