@@ -1,5 +1,7 @@
 """Reading and writing tables against pandas, and how time grows with the rows."""
 
+import subprocess
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -8,11 +10,8 @@ import numpy as np
 import pandas as pd
 from harness import Row, faster, seconds, shared_data, show
 
-from scentree import InputError
 from scentree._files import write_csv
 from scentree.data import read_history, read_table
-from scentree.study.runner import Run
-from scentree.study.study import Study
 
 LABELS = ["node", "parent"]
 
@@ -68,22 +67,21 @@ def untidy_files(folder):
     yield tenfold("Ten times the rows, untidy", *times)
 
 
-def refusal():
-    def refuse():
-        shape = ["tree.years=[1,1,1,1,1]", "tree.branching=[100,100,100,100,100]"]
-        try:
-            tree = Run(Study.load("portfolio", shape)).tree
-        except InputError:
-            return
-        raise AssertionError(f"{tree} was grown")
+def refusal(folder):
+    shape = ["--set", "tree.years=[1,1,1,1,1]", "--set", "tree.branching=[100,100,100,100,100]"]
+    command = [sys.executable, "-m", "scentree", "tree", "portfolio", "--out", folder / "t.csv"]
 
-    taken = seconds(refuse, repeats=1, warm_up=False)
-    return Row("Refuse a tree of 10¹⁰ scenarios, once imported", f"{taken:.2g} s", "1 s", taken < 1)
+    def refuse():
+        answer = subprocess.run([*command, *shape], capture_output=True, text=True)
+        assert answer.returncode == 2 and "GB" in answer.stderr
+
+    taken = seconds(refuse)
+    return Row("Refuse 10¹⁰ scenarios, start-up included", f"{taken:.2f} s", "1 s", taken < 1)
 
 
 def measure():
-    yield refusal()
     with tempfile.TemporaryDirectory() as folder:
+        yield refusal(Path(folder))
         yield from clean_files(Path(folder))
         yield from untidy_files(Path(folder))
 

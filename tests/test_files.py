@@ -80,7 +80,7 @@ def test_a_write_that_the_system_cuts_short_leaves_the_earlier_file(tmp_path):
     large, limits = pd.DataFrame({"x": np.arange(2e6)}), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10**7, limits[1]))
     try:
-        with pytest.raises(InputError, match="Cannot write in .* Make room"):
+        with pytest.raises(InputError, match=r"Cannot write in .* Make room"):
             write_csv(tmp_path / "t.csv", large)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -11,15 +11,15 @@ import pandas as pd
 from scentree._arrays import Floats, Ints
 from scentree._errors import InputError
 from scentree._files import PathLike
-from scentree._limits import UNPACKED_BYTES
+from scentree._limits import CELLS, UNPACKED_BYTES
 from scentree.data import workbook
 from scentree.data.delimited import Delimited
 from scentree.data.layout import (
-    HEAD,
     Column,
     Header,
     data_rows,
     find_header,
+    head_of,
     is_filled,
     tidy,
     tidy_name,
@@ -51,6 +51,14 @@ class Cells:
         cells: list[str] = column.tolist()
         joined = "".join(cells)
         return cells if joined.isascii() and "'" not in joined else list(map(tidy, cells))
+
+    def drop_row_numbers(self) -> None:
+        """Leave out an unnamed first column that counts the rows, as pandas and R write."""
+        if "column 1" in self.columns:
+            counts = (list(map(str, range(first, len(self.rows) + first))) for first in (0, 1))
+            if self.texts("column 1") in counts:
+                del self.columns["column 1"]
+                self.reading.notes.append("The first column only numbers the rows.")
 
     def share_of_numbers(self, name: str) -> float:
         """Among the cells that are not missing, judged by a few hundred of them."""
@@ -176,6 +184,7 @@ def load(
 
 def _of_rows(rows: list[list[str]], header: Header, reading: Reading) -> Cells:
     body, width = rows[header.start :], len(header.names)
+    CELLS.check(len(body) * width, f"{reading.name} has", 100)
     lengths = np.array([len(row) for row in body], dtype=int)
     clipped = (row[:width] for row in body)
     columns = [
@@ -213,8 +222,14 @@ def _named(names: Sequence[str], columns: Sequence[Column], reading: Reading) ->
     for position, (name, column) in enumerate(zip(names, columns, strict=True), start=1):
         if name in table:
             raise reading.error(f"column {quoted(name)} appears twice. Rename or remove one.")
-        if name or is_filled(column).any():
-            table[name or f"column {position}"] = column
+        if name:
+            table[name] = column
+        elif is_filled(column).any():
+            table[f"column {position}"] = column
+            if table.keys() != {f"column {position}"}:
+                reading.doubt(
+                    "has no name. Give it one, or remove it.", column=f"column {position}"
+                )
     return table
 
 
@@ -233,7 +248,7 @@ def _of_workbook(
         place = f"{reading.name}, sheet {quoted(name)}"
         own = replace(reading, name=place, notes=[*reading.notes], doubts=[])
         try:
-            header = find_header(rows[:HEAD], wanted, text, own)
+            header = find_header(head_of(rows), wanted, text, own)
             found[name] = _of_rows(rows, header, own)
         except InputError as error:
             faults.append((len(rows), error))

@@ -17,6 +17,7 @@ from scentree.data.numbers import numbers
 from scentree.data.reading import Reading, ReadOptions, folded, listed, matching, quoted
 
 _KEY_NAME = re.compile(r"(series|asset|fund)?(id|code)|ticker|symbol|series|asset|fund|permno")
+_DESCRIPTION = re.compile(rf"{_KEY_NAME.pattern}|name|currency|units?|freq(uency)?")
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,12 @@ def dated_of(cells: Cells, only: Sequence[str] = ()) -> Dated:
     if not len(cells.rows):
         raise reading.error("has no rows of data. Give a history.")
     dates, used = _dates(cells)
+    cells.drop_row_numbers()
     others = [name for name in cells.columns if name not in used]
     words = [name for name in others if cells.share_of_numbers(name) == 0]
     keys = _keys(cells, dates, others, words)
     names = [name for name in others if name not in words and name not in keys]
+    _refuse_tables_side_by_side(cells, used[0], names)
     asked = [matching(name, others) for name in only]
     if asked and all(asked) and not keys:
         values = cells.numbers(list(dict.fromkeys(n for found in asked for n in found)), names)
@@ -149,6 +152,24 @@ def _dates(cells: Cells) -> tuple[pd.DatetimeIndex, list[str]]:
     return dates, used
 
 
+def _refuse_tables_side_by_side(cells: Cells, dates: str, series: Collection[str]) -> None:
+    """Other dates between two series belong to the second, which must not get the first's."""
+    names = list(cells.columns)
+    places = [at for at, name in enumerate(names) if name in series]
+    for name in names[places[0] + 1 : places[-1]] if places else ():
+        if name != dates and _share(cells, name, numeric=bool(re.match("(?i)date", name))) >= 0.5:
+            for row, own, other in zip(
+                cells.rows, cells.texts(dates), cells.texts(name), strict=True
+            ):
+                if other and other != own:
+                    raise cells.reading.error(
+                        f"has the date {quoted(other)}, but the row's is {quoted(own)}. Give "
+                        "series with different dates a file each, or remove the column.",
+                        row,
+                        name,
+                    )
+
+
 def _keys(cells: Cells, dates: pd.Index, names: Sequence[str], words: Sequence[str]) -> list[str]:
     """The columns that name the series, if the table is in long form."""
     so_named = {name for name in names if _KEY_NAME.fullmatch(folded(name))}
@@ -168,7 +189,8 @@ def _report_words(cells: Cells, names: Sequence[str]) -> None:
     for name in names:
         distinct = [text for text in dict.fromkeys(cells.texts(name)) if text]
         text = f"holds text, such as {quoted(distinct[0])}, and is left out."
-        if len(distinct) == 1 or is_date(distinct[0]):
+        describes = len(distinct) == 1 and _DESCRIPTION.fullmatch(folded(name))
+        if describes or is_date(distinct[0]):
             cells.reading.notes.append(f"Column {quoted(name)} {text}")
         else:
             cells.reading.doubt(text, column=name)

@@ -6,12 +6,13 @@ import re
 import warnings
 from collections.abc import Collection, Iterator
 from itertools import chain, islice, takewhile
+from operator import not_
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scentree.data.layout import HEAD, Column, Header, count_values
+from scentree.data.layout import Column, Header, count_values, head_of
 from scentree.data.numbers import PLAIN, marks_shown
 from scentree.data.reading import Reading
 
@@ -35,7 +36,7 @@ class Delimited:
             )
         self._data, self._reading = data, reading
         self.separator = self._find_separator()
-        self.head = list(islice(self.rows(), HEAD))
+        self.head = head_of(self.rows())
         reading.notes.append(f"Cells are separated by {_SEPARATORS[self.separator]}.")
 
     def rows(self) -> Iterator[list[str]]:
@@ -61,7 +62,7 @@ class Delimited:
     def regular_columns(self, header: Header) -> tuple[list[Column], str] | None:
         """The data and its decimal mark by pandas' compiled parser, if that is sure to be right."""
         body, width = self.head[header.start :], len(header.names)
-        if len(self.head) < HEAD or self.separator == " " or {len(row) for row in body} != {width}:
+        if len(body) < 10 or self.separator == " " or {len(row) for row in body} != {width}:
             return None
         if (mark := self._sure_mark(body, header.labels)) is None:
             return None
@@ -89,17 +90,15 @@ class Delimited:
                 )
         except (ValueError, OverflowError):
             return None
+        blank_at_end = list(takewhile(not_, self._data[-99:].splitlines()[::-1]))
+        table = table.iloc[: len(table) - len(blank_at_end)]
         # Pandas pads a short row without a word, so the separators are counted.
-        blank = sum(
-            1 for _ in takewhile(lambda line: not line, self._data[-99:].splitlines()[::-1])
-        )
-        table = table.iloc[: len(table) - blank]
         if self._data.count(self.separator.encode(), start) != (width - 1) * len(table):
             return None
         columns: list[Column] = []
         for at, (_, column) in enumerate(table.items()):
             if at in words:
-                columns.append(np.array([cell.strip() for cell in column.tolist()], dtype=object))
+                columns.append(np.fromiter(map(str.strip, column.tolist()), object, len(column)))
             elif column.dtype.kind in "if" and not np.isinf(column).any():
                 columns.append(column.to_numpy(dtype=float))
             else:
@@ -134,7 +133,7 @@ class Delimited:
 
     def _find_separator(self) -> str:
         """The one that sets apart the most numbers and dates."""
-        lines = [line[:2000].strip("\r\n") for line in islice(self._lines(), HEAD)]
+        lines = [line[:2000].strip("\r\n") for line in islice(self._lines(), 100)]
         if lines and re.fullmatch(r'"?sep=[\t;|,]"?', lines[0]):
             return lines[0].strip('"')[-1]
 

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,10 @@ from numpy.typing import NDArray
 from scentree._arrays import Bools, Ints
 from scentree._files import revived
 from scentree.data.dates import is_date
-from scentree.data.numbers import MISSING, cell_text, is_number
+from scentree.data.numbers import MISSING, PLAIN, cell_text, is_number
 from scentree.data.reading import Reading, folded, listed, quoted
 
-HEAD = 100
-"""The header is looked for in this many rows."""
+_HEAD_ROWS, _HEAD_CELLS = 100, 10_000
 
 DATE_NAME = re.compile(
     r"(.*date|datetime|time(stamp|period)?|period.*|datum|dato|fecha|day|month|quarter|year|"
@@ -40,16 +40,31 @@ Column = NDArray[Any]
 class Header:
     """`names` has "" for a column without one. Data starts at position `start`.
 
-    The columns at the positions `labels` hold text, even if it looks like numbers.
+    The columns at the positions `labels` hold text, even if it looks like numbers. If the first
+    column is `dated`, a row that has a word there is no observation, whatever else it holds.
     """
 
     names: list[str]
     start: int
     holds_values: Bools
     labels: list[int]
+    dated: bool
+
+
+def head_of(rows: Iterable[list[str]]) -> list[list[str]]:
+    """The first rows, in which the header is looked for: fewer of them if they are long."""
+    head, cells = [], 0
+    for row in islice(rows, _HEAD_ROWS):
+        head.append(row)
+        cells += len(row)
+        if cells > _HEAD_CELLS and len(head) >= 20:
+            break
+    return head
 
 
 def _kind(cell: str) -> int:
+    if PLAIN["."].fullmatch(cell):
+        return _VALUE
     if cell.lower() in MISSING:
         return _EMPTY
     return _VALUE if is_number(cell) or is_date(cell) else _TEXT
@@ -71,7 +86,10 @@ def find_header(
     keys = {folded(name) for name in wanted}
     named = (at for at, row in enumerate(rows) if keys <= {folded(revived(cell)) for cell in row})
     at = next(named, None) if keys else None
-    at = _likeliest_names(rows, kinds, reading) if at is None else at
+    firsts = [row[0] for row, valued in zip(rows, _has_value(kinds), strict=True) if valued]
+    dated = 2 * sum(map(is_date, firsts)) > len(firsts)
+    captioned = np.array([dated and _is_caption(row[0]) for row in rows])
+    at = _likeliest_names(rows, kinds, captioned, reading) if at is None else at
     text_keys = set(map(folded, text))
     labels = [place for place, name in enumerate(rows[at]) if folded(name) in text_keys]
     below = kinds[at + 1 :]
@@ -79,7 +97,9 @@ def find_header(
     holds_values[labels] = False
     start = at + 1
     while start < len(rows) and (
-        _is_heading(kinds[start], holds_values) or ("-" in rows[start] and not kinds[start].any())
+        captioned[start]
+        or _is_heading(kinds[start], holds_values)
+        or ("-" in rows[start] and not kinds[start].any())
     ):
         start += 1
     if start == len(rows):
@@ -89,7 +109,12 @@ def find_header(
         top -= 1
     _report_skipped(rows, kinds, at, start, reading)
     names = _told_apart(rows[at], rows[top:at], rows[at + 1 : start])
-    return Header([tidy_name(name) for name in names[: len(head[at])]], start, holds_values, labels)
+    names = [tidy_name(name) for name in names[: len(head[at])]]
+    return Header(names, start, holds_values, labels, dated)
+
+
+def _is_caption(cell: str) -> bool:
+    return _kind(cell) == _TEXT and not re.search(r"\d", cell)
 
 
 def tidy(cell: str) -> str:
@@ -116,7 +141,9 @@ def _is_heading(kinds: Ints, holds_values: Bools) -> bool:
     return _VALUE not in kinds and _TEXT in kinds[: len(holds_values)][holds_values[: len(kinds)]]
 
 
-def _likeliest_names(rows: Sequence[Sequence[str]], kinds: Ints, reading: Reading) -> int:
+def _likeliest_names(
+    rows: Sequence[Sequence[str]], kinds: Ints, captioned: Bools, reading: Reading
+) -> int:
     holds_values = _value_columns(kinds[_has_value(kinds)])
     filled = (kinds != _EMPTY).sum(axis=1)
     if not holds_values.any() or 5 * _has_value(kinds).sum() < (filled > 1).sum() - 5:
@@ -126,7 +153,7 @@ def _likeliest_names(rows: Sequence[Sequence[str]], kinds: Ints, reading: Readin
     width = int(np.median(filled[values > 0]))
     leading = kinds[np.arange(len(kinds)), (kinds != _EMPTY).argmax(axis=1)]
     labelled_fact = (leading == _TEXT) & (filled == 2) & (width > 2)  # such as "Rows:, 120"
-    is_data = (values > words) & ~labelled_fact
+    is_data = (values > words) & ~labelled_fact & ~captioned
     first = int(is_data.argmax()) if is_data.any() else len(rows) - 1
     # A title fills only the first cell, while a header may leave just that one empty.
     wide = (2 * filled > width) | ((2 * filled == width) & (kinds[:, 0] == _EMPTY))
@@ -163,8 +190,8 @@ def _report_skipped(
         cells = [cell for cell in rows[row] if cell]
         reading.notes.append(f"Row {row + 1} is part of the header: {_shown(cells)}.")
         labelled = re.fullmatch("(?i)ticker|symbol|date|-", cells[0])
-        if not (labelled or any(map(_UNIT.fullmatch, cells))):
-            reading.doubt(f"has no numbers, so is left out: {_shown(cells)}.", row + 1)
+        if _VALUE in kinds[row] or not (labelled or any(map(_UNIT.fullmatch, cells))):
+            reading.doubt(f"is left out, as part of the header: {_shown(cells)}.", row + 1)
 
 
 def _told_apart(
@@ -172,10 +199,8 @@ def _told_apart(
 ) -> list[str]:
     """Names that are empty or repeated, completed from the other rows of the header."""
     result = list(names)
-    for others, is_above in [
-        *((row, False) for row in below),
-        *((row, True) for row in above[::-1]),
-    ]:
+    for position, others in enumerate([*below, *above[::-1]]):
+        is_above = position >= len(below)
         if is_above and not any(others[1:]):
             break
         counts, group = Counter(result), ""
@@ -221,12 +246,13 @@ def data_rows(columns: Sequence[Column], header: Header, reading: Reading) -> In
             "file of its own."
         )
         used = used[:end]
-    while header.holds_values.any() and end > 1 and _is_footer(cells(end - 1), header.labels):
+    while header.holds_values.any() and end > 1 and _is_footer(cells(end - 1), header):
         end -= 1
     if end < len(used):
         first = next(cell for cell in cells(end) if cell)
         said = f"{_span(used[end] + offset, used[-1] + offset)} left out, as a footer"
-        if _REMARK.match(first) or (after_blank[end] and _VALUE not in kinds(end)):
+        remark = _REMARK.match(first) or after_blank[end]
+        if remark and not any(_VALUE in kinds(at) for at in range(end, len(used))):
             reading.notes.append(f"At the end, {said}: {_shown(cells(end))}.")
         else:
             reading.doubt(f"{said}: {_shown(cells(end))}.")
@@ -235,11 +261,13 @@ def data_rows(columns: Sequence[Column], header: Header, reading: Reading) -> In
     return used[:end]
 
 
-def _is_footer(cells: Sequence[str], text: Sequence[int]) -> bool:
+def _is_footer(cells: Sequence[str], header: Header) -> bool:
     """A total, a remark, or a row without any value."""
     kinds = [_kind(cell) for cell in cells]
-    labels = [cell for at, cell in enumerate(cells) if cell and (at in text or kinds[at] == _TEXT)]
+    labels = [c for at, c in enumerate(cells) if c and (at in header.labels or kinds[at] == _TEXT)]
     if len(labels) == 1 and _TOTAL.fullmatch(labels[0]):
+        return True
+    if header.dated and _is_caption(cells[0]):
         return True
     return _VALUE not in kinds or bool(re.match(r"(?i)(sources?|notes?):|copyright ", cells[0]))
 

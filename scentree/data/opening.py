@@ -40,7 +40,8 @@ def content_of(path: PathLike, reading: Reading) -> bytes:
     try:
         if data.startswith(b"\x1f\x8b"):
             reading.notes.append("Unpacked from gzip.")
-            data = _read_within_limit(gzip.open(io.BytesIO(data)), reading)
+            with gzip.open(io.BytesIO(data)) as packed:
+                data = _read_within_limit(packed, reading)
         for _ in range(2):  # the one file may be a workbook, whose size must be checked in turn
             data = _only_member(data, reading) if data.startswith(ZIP) else data
     except DAMAGED as error:

@@ -50,6 +50,8 @@ def read_table(
 def table_of(
     cells: Cells, columns: Sequence[str], text: Sequence[str], *, keep_text: bool
 ) -> pd.DataFrame:
+    if columns:
+        cells.drop_row_numbers()
     _respell(cells, columns, text)
     words = [name for name in cells.columns if name in text]
     unwanted = []

@@ -80,7 +80,7 @@ def _check_prices(dated: Dated, name: str, series: "pd.Series[float]") -> None:
 
 def _check_returns(dated: Dated, name: str, series: "pd.Series[float]", unit: Unit) -> None:
     per_year = PER_YEAR[frequency_of(series.index)]
-    cell = _cell(dated, name, pd.Timestamp(series.abs().idxmax()))
+    cell = _cell(dated, name, series.index[int(series.abs().argmax())])
     yearly_gain, yearly_move = series.median() * per_year, series.abs().median() * per_year**0.5
     if series.min() > 0 and yearly_gain > 1:
         raise InputError(
@@ -100,7 +100,7 @@ def _check_returns(dated: Dated, name: str, series: "pd.Series[float]", unit: Un
 
 
 def _check_rates(dated: Dated, name: str, series: "pd.Series[float]", unit: Unit) -> None:
-    cell = _cell(dated, name, pd.Timestamp(series.abs().idxmax()))
+    cell = _cell(dated, name, series.index[int(series.abs().argmax())])
     largest = f"read as a rate of {series.abs().max():.3%} a year"
     if series.abs().quantile(0.9) > 0.4:
         larger = '"percent"' if unit == "decimal" else '"basis-points", or kind = "price",'

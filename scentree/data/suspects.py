@@ -31,6 +31,7 @@ def apparent_kind(series: "pd.Series[float]") -> Kind:
     return "price" if steady and not like_a_rate else "level"
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def suspicions(dated: Dated, kinds: dict[str, Kind]) -> list[str]:
     """A message for each sort of fault in the columns `kinds`, which names its worst cases."""
     checks: list[tuple[Callable[[pd.Series[float], Kind], Iterable[Finding]], str]] = [
@@ -49,21 +50,16 @@ def suspicions(dated: Dated, kinds: dict[str, Kind]) -> list[str]:
             for size, date, text in check(series, kinds[name])
         ]
         # Faults that all columns share, such as a missing row, are told once.
-        distinct = list(
-            {(date, text): (date, text, n) for _, date, text, n in _worst(found)}.values()
-        )
+        distinct: dict[tuple[pd.Timestamp, str], str] = {}
+        for _, date, text, name in sorted(found, key=lambda finding: -finding[0]):
+            distinct.setdefault((date, text), name)
         if distinct:
-            cases = [f"{dated.place(name, date)}: {text}" for date, text, name in distinct[:_SHOWN]]
+            worst = list(distinct.items())[:_SHOWN]
+            cases = [f"{dated.place(name, date)}: {text}" for (date, text), name in worst]
             cases[1:] = [case.removeprefix(f"{dated.reading.name}, ") for case in cases[1:]]
             more = f"; and {len(distinct) - _SHOWN} more" if len(distinct) > _SHOWN else ""
             messages.append(f"{'; '.join(cases)}{more}. {advice}")
     return messages
-
-
-def _worst(
-    found: list[tuple[float, pd.Timestamp, str, str]],
-) -> list[tuple[float, pd.Timestamp, str, str]]:
-    return sorted(found[::-1], key=lambda finding: -finding[0])
 
 
 def _gaps(series: "pd.Series[float]", kind: Kind) -> Iterator[Finding]:

@@ -1,14 +1,16 @@
 """A study's `data`: where a history comes from, what its series are, and their common calendar."""
 
 import datetime
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
+from scentree._arrays import Bools
 from scentree._errors import InputError, warn
 from scentree._settings import existing_file
 from scentree.data import ReadOptions
@@ -57,7 +59,7 @@ class Series(_Described):
 
 
 class DataTable(_Described):
-    """`[market.data]`: every column of `file`, or else the `series`, by their names in the model."""
+    """`[market.data]`: every column of `file`, or else the `series` by the model's names."""
 
     series: dict[str, Series] = {}
     frequency: Frequency | None = None
@@ -97,6 +99,8 @@ class DataTable(_Described):
                 raise InputError("is missing, as is series. Give either.", "file")
             for key in _stated(self, _Described.model_fields):
                 raise InputError("goes with a file. Move it into each series that needs it.", key)
+        if self.aggregate and not (self.series or self.frequency):
+            raise InputError('needs a frequency, such as "quarterly". Set one.', "aggregate")
         for name, series in self.series.items():
             if not (series.file or self.file):
                 raise InputError("is missing. Name the series' file.", f"series.{name}.file")
@@ -180,11 +184,11 @@ def _end(period: str | None) -> pd.Timestamp:
     return (span_of(period or "") or (pd.Timestamp(3000, 1, 1),))[-1]
 
 
-def _within(dates: pd.Index, data: DataTable) -> Any:
-    return (dates >= _start(data.first)) & (dates <= _end(data.last))
+def _within(dates: pd.Index, data: DataTable) -> Bools:
+    return np.asarray((dates >= _start(data.first)) & (dates <= _end(data.last)))
 
 
-def _read(entry: _Described, data: DataTable, only: list[str] | tuple[()]) -> Dated:
+def _read(entry: _Described, data: DataTable, only: Sequence[str]) -> Dated:
     """The part of a file between the study's first and last date."""
     file = str(entry.file)
     options = ReadOptions(**_stated(entry, ReadOptions.model_fields))
@@ -205,11 +209,10 @@ def _whole_file(
 ) -> dict[str, "pd.Series[float]"]:
     columns = list(dated.table.columns)
     if all(matching(name, columns) for name in ("open", "high", "low")):
-        dated.reading.doubt(
-            f"{listed(columns)} look like the quotes of one security, but each is read as a series. "
-            'Pick one, as in data.series.equity.column = "Adj Close".'
+        warn(
+            f"{dated.reading.name}: {listed(columns)} look like the quotes of one security, but "
+            'each is read as a series. Pick one, as in data.series.equity.column = "Adj Close".'
         )
-        warn(dated.reading.doubts[-1])
     models_own = {column for name in rates for column in matching(name, columns)}
     described = [name for name in columns if data.kind and name not in models_own]
     if data.unit and not data.kind:
@@ -243,7 +246,7 @@ def _listed_series(
         for name in names:
             entry, key = entries[name], f"data.series.{name}"
             is_rate = any(matching(rate, [name]) for rate in rates)
-            kind = entry.kind or ("rate" if is_rate else "price")
+            kind = data.series[name].kind or ("rate" if is_rate else entry.kind or "price")
             if data.series[name].unit and kind in ("price", "level"):
                 raise InputError(
                     f'has no meaning for a {kind}. Set kind = "return" or "rate".', f"{key}.unit"
@@ -290,8 +293,8 @@ def _aligned(
     frequency = frequency or own[slowest]
     if PER_YEAR[own[slowest]] < PER_YEAR[frequency]:
         raise InputError(
-            f"is {frequency}, but {quoted(slowest)} is {own[slowest]}, and nothing is interpolated. "
-            f'Give that series more often, or set frequency = "{own[slowest]}".',
+            f"is {frequency}, but {quoted(slowest)} is {own[slowest]}, and nothing is "
+            f'interpolated. Give that series more often, or set frequency = "{own[slowest]}".',
             "data.frequency",
         )
     columns = {

@@ -34,7 +34,8 @@ def days(table):
     "form",
     [
         "{d:%Y-%m-%d}", "{d:%Y/%m/%d}", "{d:%Y%m%d}", "{d:%Y-%m-%d} 23:30:00-05:00",
-        "{d:%Y-%m-%d}T00:00:00Z", "{d:%d/%m/%Y}", "{d.month}/{d.day}/{d.year} 4:00 PM", "{d:%d.%m.%Y}",
+        "{d:%Y-%m-%d}T00:00:00Z", "{d:%d/%m/%Y}", "{d:%d.%m.%Y}",
+        "{d.month}/{d.day}/{d.year} 4:00 PM",
         "{d:%d %b %Y}", "{d:%d-%b-%Y}", "{d:%B %d, %Y}", "{d.year}Q{d.quarter}",
         "{d.year}-q{d.quarter}", "Q{d.quarter} {d.year}", "{d:%Y-%m}", "{d:%Y%m}", "{d:%YM%m}",
         "{d:%m/%Y}", "{d:%Y%b}", "{d:%b %Y}", "{d:%Y.%m}", "{d:%Y,%m}", "{d:%Y%m}.0",
@@ -75,9 +76,9 @@ def test_the_order_of_day_and_month(read):
     assert days(read(unsure + "13/02/2020;3"))[0] == "2020-02-01"
     assert days(read(unsure + "03/13/2020;3"))[0] == "2020-01-02"
     assert days(read(unsure, date_order="month-first"))[0] == "2020-01-02"
-    with pytest.raises(InputError, match="row 2.*may be 2020-02-01 or 2020-01-02.*date_order"):
+    with pytest.raises(InputError, match=r"row 2.*may be 2020-02-01 or 2020-01-02.*date_order"):
         read(unsure)
-    with pytest.raises(InputError, match='row 5.*"13/02/2020" is not a date when read as month'):
+    with pytest.raises(InputError, match=r'row 5.*"13/02/2020" is not a date when read as month'):
         read(unsure + "13/02/2020;3", date_order="month-first")
 
 
@@ -146,6 +147,28 @@ def test_repeated_names_are_completed_from_the_other_header_rows(read):
     }
     merged = read(",A,,B,\ndate,bid,ask,bid,ask\n2020-01-02,1,2,3,4\n")
     assert list(merged) == ["A bid", "A ask", "B bid", "B ask"]
+
+
+def test_captioned_rows_round_the_observations(read):
+    above = "Description,Short,Long\nMultiplier:,1,1\nTime Period,a,b\n"
+    rows = "".join(f"2020-0{month},{month},5\n" for month in range(1, 5))
+    with pytest.warns(ScentreeWarning) as heard:
+        table = read(f"{above}{rows}Average,2.5,5\n")
+    assert table["a"].tolist() == [1, 2, 3, 4]
+    assert "row 2: has numbers, but is left out" in str(heard[0].message)
+    assert "row 8 is left out, as a footer" in str(heard[1].message)
+
+
+def test_a_series_never_gets_the_dates_of_the_table_beside_it(read):
+    with pytest.raises(InputError, match='row 3, column "date b": has the date "2020-03"'):
+        read("date a,a,date b,b\n2020-01,1,2020-01,5\n2020-02,2,2020-03,6\n")
+    assert list(read("date a,a,date b,b\n2020-01,1,2020-01,5\n")) == ["a", "b"]
+
+
+def test_columns_without_a_name(read):
+    assert list(read(",date,a\n0,2020-01,5\n1,2020-02,6\n")) == ["a"]
+    with pytest.warns(ScentreeWarning, match='column "column 3": has no name'):
+        read("date,a,\n2020-01,1,5,\n2020-02,2,5,\n")
 
 
 def test_names_that_look_like_numbers(read):

@@ -209,7 +209,7 @@ def test_stored_numbers_keep_their_value_beside_text_with_decimal_commas(read):
 
 
 def test_code_pages(read):
-    with pytest.warns(ScentreeWarning, match="read as Windows-1252, and line 1 has .*Café"):
+    with pytest.warns(ScentreeWarning, match=r"read as Windows-1252, and line 1 has .*Café"):
         assert list(read(text(3).encode("cp1252"), keep_text=True)) == NAMES
     russian = read("год,доход\n1,2\n".encode("cp1251"), options=ReadOptions(encoding="cp1251"))
     assert list(russian) == ["год", "доход"]
@@ -220,7 +220,7 @@ def test_a_sheet_is_chosen_when_several_would_do(read):
     assert read(book, options=ReadOptions(sheet="women"))["q"].tolist() == [0.01]
     with pytest.raises(InputError, match='"Men", "Women" each hold such a table'):
         read(book, columns=["age"])
-    with pytest.raises(InputError, match='no sheet "All". Choose from'):
+    with pytest.raises(InputError, match=r'no sheet "All". Choose from'):
         read(book, options=ReadOptions(sheet="All"))
 
 
@@ -244,7 +244,7 @@ def test_names_that_differ_only_in_case_and_row_numbers(read):
     table = read(life, columns=["L(x)", "Q(X)"])
     assert list(table) == ["x", "l(x)", "L(x)", "Q(X)"]
     assert table["L(x)"].to_dict() == {5: 99, 7: 98}
-    with pytest.raises(InputError, match='could each be "L\\(X\\)"'):
+    with pytest.raises(InputError, match=r'could each be "L\(X\)"'):
         read(life, columns=["L(X)"])
     with pytest.raises(InputError, match='no column "age", only "x", "l'):
         read(life, columns=["age"])

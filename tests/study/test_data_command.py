@@ -2,15 +2,33 @@
 
 import pytest
 
-GERMAN = "Kurse\n\nDatum;Fonds;Zins\n30.04.2020;1.010,5;-\n29.02.2020;1.005;0,5%\n31.01.2020;1.000;0,4%\n"
+from scentree.study.history import history_of
+from scentree.study.study import Study
+
+GERMAN = """Kurse
+
+Datum;Fonds;Zins
+30.04.2020;1.010,5;-
+29.02.2020;1.005;0,5%
+31.01.2020;1.000;0,4%
+31.12.2019;990;0,3%
+"""
 
 
 def test_it_says_what_it_understood_and_writes_a_clean_file(command, tmp_path):
-    (tmp_path / "in.csv").write_text(GERMAN + "31.12.2019;990;0,3%\n")
+    (tmp_path / "in.csv").write_text(GERMAN)
     status, output, error = command("data", "in.csv", "--out", "clean.csv")
     assert status == 0
-    for said in ("2019-12-31 to 2020-04-30", "monthly", "semicolons", "day-first", "decimal comma",
-                 "newest row comes first", '"Kurse"', 'Percent signs make decimals of "Zins"'):  # fmt: skip
+    for said in (
+        "2019-12-31 to 2020-04-30",
+        "monthly",
+        "semicolons",
+        "day-first",
+        "decimal comma",
+        "newest row comes first",
+        '"Kurse"',
+        'Percent signs make decimals of "Zins"',
+    ):
         assert said in output
     assert 'row 4, column "Fonds": a gap, with no value between 2020-02-29 and 2020-04-30' in error
     assert (tmp_path / "clean.csv").read_text().splitlines() == [
@@ -39,9 +57,6 @@ def test_it_says_what_it_understood_and_writes_a_clean_file(command, tmp_path):
 def test_the_setting_that_a_message_names_settles_it(
     command, tmp_path, content, flag, value, first
 ):
-    from scentree.study.history import history_of
-    from scentree.study.study import Study
-
     (tmp_path / "in.csv").write_bytes(content)
     (tmp_path / "s.toml").write_text('[market]\nmodel = "cascade"\ndata = "in.csv"')
     key = flag[2:].replace("-", "_")

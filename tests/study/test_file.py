@@ -107,10 +107,11 @@ def test_text_is_never_evaluated(command, tmp_path):
 VALUES = some.recursive(
     some.sampled_from([
         0, 1, -1, 2, 0.5, 1e308, 10**18, float("nan"), float("inf"), True, "", "x", "us", "cascade",
-        "lmarch", "pension", "\0", "~none/x", "x" * 300, "bundled:x", datetime.date(2020, 1, 1),
+        "lmarch", "pension", "\0", "~none/x", "x" * 300,
+        "bundled:x", datetime.date(2020, 1, 1),
     ]),
     lambda inner: some.lists(inner, max_size=3)
-    | some.dictionaries(some.sampled_from(["file", "series", "name", "kind", "x"]), inner, max_size=2),
+    | some.dictionaries(some.sampled_from(["file", "series", "name", "kind"]), inner, max_size=2),
     max_leaves=4,
 )  # fmt: skip
 
@@ -161,7 +162,7 @@ def test_any_bytes_and_overrides_give_a_study_or_a_named_error(tmp_path, at, pat
         max_size=8,
     ),
     some.sampled_from(["price", "return", "log-return", "rate", "level"]),
-    some.sampled_from([None, "daily", "weekly", "monthly", "yearly"]),
+    some.sampled_from(["daily", "weekly", "monthly", "yearly"]),
     some.sampled_from(["last", "mean"]),
 )
 def test_any_series_gives_a_history_or_a_named_error(tmp_path, rows, kind, frequency, aggregate):

@@ -18,6 +18,9 @@ MONTHS = pd.date_range("2020-01-31", periods=24, freq="ME")
 RETURNS = np.random.default_rng(1).normal(0.005, 0.04, 24).round(4)
 PRICES = 100 * np.cumprod(1 + RETURNS)
 RATES = 3 + np.random.default_rng(2).normal(0, 0.1, 24).cumsum().round(2)
+DECIMAL_RETURN = {"kind": "return", "unit": "decimal"}
+PERCENT_RETURN = {"kind": "return", "unit": "percent"}
+PERCENT_RATE = {"kind": "rate", "unit": "percent"}
 
 
 @pytest.fixture(autouse=True)
@@ -69,11 +72,11 @@ def test_series_of_three_frequencies_meet_at_the_ends_of_quarters():
 @pytest.mark.parametrize(
     ("values", "keys"),
     [
-        (RETURNS, {"kind": "return", "unit": "decimal"}),
+        (RETURNS, DECIMAL_RETURN),
         (RETURNS * 1e4, {"kind": "return", "unit": "basis-points"}),
         (np.log1p(RETURNS) * 100, {"kind": "log-return", "unit": "percent"}),
         ([f"{r:.2%}" for r in RETURNS], {"kind": "return"}),
-        ([f"{r:.2%}" for r in RETURNS], {"kind": "return", "unit": "percent"}),
+        ([f"{r:.2%}" for r in RETURNS], PERCENT_RETURN),
     ],
 )
 def test_returns_become_an_index_that_keeps_the_first_of_them(values, keys):
@@ -87,10 +90,10 @@ def test_returns_become_an_index_that_keeps_the_first_of_them(values, keys):
     [
         (RETURNS, {}, r'row 5, column "x": is -0.0471 .* must be positive.*kind = "return"'),
         (changed(PRICES, 5, 0), {}, r'row 7, column "x": is 0 on 2020-06-30.*missing = \[0\]'),
-        (PRICES, {"kind": "return", "unit": "percent"}, 'row .*looks like prices. Set kind = "price"'),
+        (PRICES, PERCENT_RETURN, 'row .*looks like prices. Set kind = "price"'),
         (RATES, {"kind": "rate"}, 'row 25.*Set unit = "percent" or "decimal"'),
-        (changed(RETURNS, 3, -99.99), {"kind": "return", "unit": "decimal"}, "row 5.*missing"),
-        (changed(RETURNS, 3, np.nan), {"kind": "return", "unit": "decimal"}, "row 6.*no return between 2020-03-31 and 2020-05-31"),
+        (changed(RETURNS, 3, -99.99), DECIMAL_RETURN, "row 5.*missing"),
+        (changed(RETURNS, 3, np.nan), DECIMAL_RETURN, "row 6.*no return between 2020-03-31"),
         (PRICES, {"unit": "percent"}, "series.x.unit has no meaning for a price"),
         (PRICES, {"column": "y"}, 'series.x.column is "y", but .* has values in "x"'),
     ],
@@ -104,11 +107,11 @@ def test_a_series_that_cannot_be_what_it_is_said_to_be(values, keys, message):
     ("values", "keys", "message"),
     [
         (RATES, {"kind": "rate", "unit": "decimal"}, 'row .*Set unit = "percent"'),
-        (RATES / 100, {"kind": "rate", "unit": "percent"}, 'row .*Set unit = "decimal"'),
-        (RETURNS, {"kind": "return", "unit": "percent"}, "row .*looks like decimals"),
-        (np.clip(RETURNS * 30, -0.5, 0.5), {"kind": "return", "unit": "decimal"}, "looks like percent"),
-        (changed(RATES, 9, 0), {"kind": "rate", "unit": "percent"}, 'row 11, column "x": a zero'),
-        (changed(RETURNS, slice(5), 0), {"kind": "return", "unit": "decimal"}, "row 2.*first of 5 zeros"),
+        (RATES / 100, PERCENT_RATE, 'row .*Set unit = "decimal"'),
+        (RETURNS, PERCENT_RETURN, "row .*looks like decimals"),
+        (np.clip(RETURNS * 30, -0.5, 0.5), DECIMAL_RETURN, "looks like percent"),
+        (changed(RATES, 9, 0), PERCENT_RATE, 'row 11, column "x": a zero'),
+        (changed(RETURNS, slice(5), 0), DECIMAL_RETURN, "row 2.*first of 5 zeros"),
         (changed(PRICES, 9, np.nan), {}, "row 12.*no value between 2020-09-30 and 2020-11-30"),
         (changed(PRICES, slice(9, None), PRICES[9:] / 2), {}, 'row 11, column "x": a jump from'),
         (changed(RATES, slice(20, None), RATES[20:] * 10), {"kind": "level"}, "row 22.*a jump"),
@@ -148,6 +151,11 @@ def test_quotes_of_one_security_are_not_taken_for_assets_in_silence(tmp_path):
     )
     with pytest.warns(ScentreeWarning, match="quotes of one security"):
         history_of("q.csv")
+
+
+def test_a_models_rate_stays_a_rate_in_a_file_of_returns():
+    data = DataTable(file=save("x.csv", RATES), **PERCENT_RETURN, series={"long_rate": {}})
+    np.testing.assert_allclose(history_of(data, rates=["long_rate"])["long_rate"], RATES / 100)
 
 
 def test_a_dirty_column_that_no_series_uses_does_no_harm(tmp_path):

@@ -29,7 +29,7 @@ def understood(
     for message in suspicions(dated, kinds):
         warn(message)
     clean = dated.table.reset_index(drop=True)
-    clean.insert(0, "date", dated.table.index.strftime("%Y-%m-%d"), allow_duplicates=True)
+    clean.insert(0, "date", dated.table.index.astype(str), allow_duplicates=True)
     return clean, _history(dated)
 
 
