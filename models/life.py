@@ -149,4 +149,5 @@ def _column(table: pd.DataFrame, names: tuple[str, ...]) -> str | None:
 
 def _refuse(path: PathLike, table: pd.DataFrame, name: str, wrong: Any, wanted: str) -> None:
     for row in table.index[wrong][:1]:
-        raise InputError(f"{path}, row {row}: {name} is {table[name][row]:g}. Give {wanted}.")
+        seen = "empty" if np.isnan(table[name][row]) else f"{table[name][row]:g}"
+        raise InputError(f"{path}, row {row}: {name} is {seen}. Give {wanted}.")

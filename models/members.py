@@ -66,6 +66,10 @@ def read_members(source: Path | pd.DataFrame) -> dict[str, Member]:
         )
     if "salary" in table:
         table["salary"] = table["salary"].fillna(0)
+    for place, empty in np.argwhere(table.isna().to_numpy())[:1]:
+        raise InputError(
+            f"{name}, row {table.index[place]}: {table.columns[empty]} is empty. Give a number."
+        )
     members = {}
     for row, cells in table.to_dict("index").items():
         try:

@@ -86,6 +86,11 @@ class Utility:
                     f"Today's weights still moved by {100 * moved:.1f} points in the last of "
                     f"{self.rounds} refinements of utility. Raise utility_refinements."
                 )
+            elif (error := self.figures(solution)["error"]) > 0.01:
+                warn(
+                    f"Utility's straight pieces overstate the certainty equivalent by {error:.1%}. "
+                    "Raise utility_refinements."
+                )
             return None
         finer = replace(
             self, spacing=self.spacing / _SHRINK, rounds=self.rounds + 1, allocation=allocation

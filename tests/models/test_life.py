@@ -47,7 +47,7 @@ def test_survival_past_the_last_year_and_age_and_between_birthdays():
     ("text", "message"),
     [
         ("age,qx\n99,0.3\n100,1.2\n", "row 3: qx is 1.2. Give a death probability from 0 to 1"),
-        ("age,qx\n99,\n100,1\n", "row 2: qx is"),
+        ("age,qx\n99,\n100,1\n", "row 2: qx is empty"),
         ("age,qx\n98,0.3\n100,1\n", "no row for age 99"),
         ("age,qx\n99,0.3\n99,1\n", "row 3: age is 99. Give each age once"),
         ("age,qx\n99.5,0.3\n100,1\n", "row 2: age is 99.5"),

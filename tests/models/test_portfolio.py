@@ -74,9 +74,10 @@ def test_samuelson_holds_the_one_period_mix(aversion, solver):
     assert first.program._rows < refined.program._rows
 
 
-def test_refinement_that_has_not_settled_says_so():
-    first = solved(risk_aversion=4, utility_knots=4, utility_refinements=1)
-    with pytest.warns(st.ScentreeWarning, match="Raise utility_refinements"):
+@pytest.mark.parametrize(("rounds", "message"), [(0, "overstate"), (1, "still moved")])
+def test_utility_that_is_too_coarse_says_so(rounds, message):
+    first = solved(risk_aversion=4, utility_knots=4, utility_refinements=rounds)
+    with pytest.warns(st.ScentreeWarning, match=message):
         first.refined(st.solve)
 
 

@@ -85,7 +85,7 @@ def test_refused_by_name(kind, keys, message):
     ("row", "message"),
     [
         ("retired,70,x,1,,2", "row 3: sex is 'x'"),
-        ("retired,70,m,,,2", "row 3: count is nan"),
+        ("retired,70,m,,,2", "row 3: count is empty"),
         ("retired,70,m,1,,-2", "row 3: pension is -2"),
         ("active,70,m,1,5,2", "row 3: this active member is 70"),
     ],

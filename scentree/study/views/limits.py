@@ -44,8 +44,8 @@ def with_limits(view: View, model: Investor, solution: Solution, loss: str) -> V
         figures["utility"] = utility
         blocks.append(
             "Utility is held as straight pieces, which overstate this plan's certainty equivalent "
-            f"by {100 * utility['error']:.2g}%. Under the exact curve no plan on this tree is better by "
-            f"more than {money(utility['objective_error'], unit / 100)} of the objective."
+            f"by {100 * utility['error']:.2g}%. Under the exact curve no plan on this tree has an "
+            f"objective more than {money(utility['objective_error'], unit / 100)} higher."
         )
         summary.append(blocks[-1])
     sections = [*view.sections, *([Section("Risks and limits", blocks)] if blocks else [])]
