@@ -54,6 +54,8 @@ def validate(
         raise InputError(error.message, error.key and f"--{error.key}") from None
     with progress("Writing the report"), staged_folder(out) as scratch:
         write_html(scratch / "report.html", validation_report(job, found))
-        write_json(scratch / "validation.json", record(found) | job.provenance(), FORMAT)
+        options = {"history": history, "assets": assets or [], "fit_to": fit_to}
+        content = {**record(found), **job.provenance(), "options": options}
+        write_json(scratch / "validation.json", content, FORMAT)
     show([job.study.title, *validation_summary(found)])
     print(f"Report: {(out / 'report.html').resolve()}")

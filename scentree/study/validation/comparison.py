@@ -96,7 +96,7 @@ def compare(
     notes = list(observed.notes) if observed else []
     subjects = _subjects(market, observed, length, step, assets, notes)
     # Today's state is not the history's first: a run-in gives each path a state of its own.
-    skipped = round(min(_RUN_IN_YEARS, _RUN_IN_STEPS * market.step) / step)
+    skipped = min(round(_RUN_IN_YEARS / step), _RUN_IN_STEPS)
 
     def measure(_: slice, batch: Paths) -> list[Measured]:
         prices, levels = batch.prices[:, skipped:], batch.factor_values[:, skipped:]
@@ -145,7 +145,7 @@ def _subjects(
         if len(short) == len(counts):
             assert observed
             raise InputError(
-                f"{observed.name} is too short a history: it has {max(counts.max() - 1, 0)} "
+                f"{observed.name} is too short a history: it has {max(counts.max() - 1, 0):.0f} "
                 f"returns at the market's step, and the statistics need {FEWEST_STEPS}. Give a "
                 "longer one."
             )

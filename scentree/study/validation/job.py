@@ -18,7 +18,7 @@ from scentree.study.validation.backtest import Backtest, backtest, options_of
 from scentree.study.validation.bands import FEWEST_PATHS, LEVEL, Tally
 from scentree.study.validation.comparison import Comparison, Finding, compare, tally_of
 from scentree.study.validation.observed import Observed, observe
-from scentree.study.validation.sources import cascade_of, sources_of
+from scentree.study.validation.sources import cascade_of, parts_of, sources_of
 
 FORMAT = 1
 
@@ -100,7 +100,7 @@ def _backtest(
 def _cautions(market: Market, section: MarketSection, *, fitted: bool) -> list[str]:
     """What makes a pass, or a miss, say less than it seems to."""
     notes = []
-    if fitted and section.model:
+    if fitted and any(part.model and part.data for part in parts_of(section)):
         notes.append(
             "The market was fitted to this same history, so what the fit matches passes easily."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from scentree.data.reading import folded, listed, matching
 from scentree.markets import Cascade, Market
 from scentree.markets.cascade.history import ECONOMY, History
 from scentree.study.validation.sources import Rates, Source, cascade_of
+
+if TYPE_CHECKING:
+    from scentree.markets.fpdm.groups import Groups
 
 _CALENDAR = {12: "M", 4: "Q", 1: "Y"}
 _SLACK = 0.05  # the relative difference at which two steps count as the same
@@ -93,9 +97,12 @@ def _prices(
     market: Market, source: Source, column: str | None, notes: list[str]
 ) -> dict[str, "pd.Series[float]"]:
     """The assets that a table has, in the currency in which the market simulates them."""
-    currencies = getattr(getattr(market, "layer", market), "currencies", {})
-    prices = {}
+    layer = getattr(market, "layer", market)
+    currencies, groups = getattr(layer, "currencies", {}), getattr(layer, "groups", {})
+    prices = {} if column in source.table else _grouped(groups, source, notes)
     for asset, heading in _columns(market, source.table, column).items():
+        if asset in prices:
+            continue
         prices[asset] = _positive(source, heading)
         if folded(asset) != folded(heading):
             notes.append(f'The column "{heading}" is taken as the history of {asset}.')
@@ -108,6 +115,20 @@ def _prices(
             prices[asset] = prices[asset] * _positive(source, rate)
             notes.append(f"{asset} is converted to the base currency at {rate}.")
     return prices
+
+
+def _grouped(groups: "Groups", source: Source, notes: list[str]) -> dict[str, "pd.Series[float]"]:
+    """The value of each portfolio of stocks whose members are all in the table."""
+    values = {}
+    for name, members in groups.items():
+        if all(stock in source.table for stock in members):
+            weights = [members[stock] if isinstance(members, dict) else 1 for stock in members]
+            held = pd.concat([_positive(source, stock) for stock in members], axis=1).dropna()
+            growth = (held / held.shift()).fillna(1) @ (np.array(weights) / sum(weights))
+            values[name] = growth.cumprod()
+    if values:
+        notes.append(f"Made from their stocks, at fixed weights: {listed(values)}.")
+    return values
 
 
 def _columns(market: Market, table: pd.DataFrame, column: str | None) -> dict[str, str]:

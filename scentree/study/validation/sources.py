@@ -7,12 +7,12 @@ from typing import Literal
 import pandas as pd
 
 from scentree._errors import InputError
-from scentree.data.frequency import before, frequency_of
 from scentree.markets import Cascade, Market
 from scentree.markets.cascade.history import RATES
 from scentree.study.history import history_of
 from scentree.study.markets import MarketSection
 from scentree.study.markets.cascade import Section as CascadeSection
+from scentree.study.markets.section import UnderLayer
 
 Rates = Literal["percent", "decimal"] | None
 
@@ -32,6 +32,11 @@ def cascade_of(market: Market) -> Cascade | None:
     return economy if isinstance(economy, Cascade) else None
 
 
+def parts_of(section: MarketSection) -> list[MarketSection]:
+    """A `[market]`, and its `[market.layer]` if it has one."""
+    return [section, section.layer] if isinstance(section, UnderLayer) else [section]
+
+
 def sources_of(section: MarketSection, market: Market, history: str | None) -> list[Source]:
     """The file `history`, or else the data of the market and of its layer, read as they read it."""
     if history is not None:
@@ -41,25 +46,19 @@ def sources_of(section: MarketSection, market: Market, history: str | None) -> l
             raise InputError(error.message, error.key and "history") from None
         return [_source(table, rates=getattr(section, "rates", None))]
     sources = []
-    for part in (section, getattr(section, "layer", None)):
-        if part is None or part.data is None:
+    for part in parts_of(section):
+        if part.data is None:
             continue
         if isinstance(part, CascadeSection) and (cascade := cascade_of(market)):
             sources.append(_source(part._table(cascade.equations, cascade.step), rates=part._unit))
         else:
-            returns = getattr(part, "values", None) == "returns"
-            sources.append(_source(history_of(part.data), returns=returns))
+            sources.append(_source(history_of(part.data)))
     return sources
 
 
-def _source(table: pd.DataFrame, *, rates: Rates = None, returns: bool = False) -> Source:
+def _source(table: pd.DataFrame, *, rates: Rates = None) -> Source:
     name = Path(table.attrs["source"]).name
     table = table.dropna(how="all")
     if len(table) < 3:
         raise InputError(f"{name} has {len(table)} dates. Give a longer history.")
-    if returns:
-        start = before(table.index[0], frequency_of(table.index))
-        table = table.reindex(table.index.insert(0, start))
-        begun = table.notna().cummax()
-        table = (1 + table).cumprod().mask(~begun & begun.shift(-1, fill_value=False), 1.0)
     return Source(name, table, rates)

@@ -132,10 +132,12 @@ def _series_table(comparison: Comparison) -> Table:
 
 
 def _distance(fact: Fact) -> float:
-    """From the median, in units of the band's side; a band of no width counts as a near miss."""
+    """From the median, in units of the band's side."""
     assert fact.history is not None
     side = abs((fact.low if fact.outside == "below" else fact.high) - fact.median)
-    return abs(fact.history - fact.median) / side if side else 1.0
+    # A market without price ticks has a band of no width, which must not put rounding on top.
+    side = max(side, 0.01 if fact.name == "zero_share" else 1e-9)
+    return abs(fact.history - fact.median) / side
 
 
 def _misses_table(comparison: Comparison) -> Table:
@@ -186,7 +188,7 @@ def _notes(validation: Validation) -> list[str]:
     if comparison.observed is None:
         length = f"of {(len(comparison.findings[0].subject.rows) - 1) * comparison.step:.0f} years"
     notes = [
-        f"The bands hold 95% of {comparison.paths:,} paths {length}. Each path first runs "
+        f"The 95% bands come from {comparison.paths:,} paths {length}. Each path first runs "
         f"{comparison.run_in:.0f} years from today's state, and those are discarded."
     ]
     left: dict[str, list[str]] = {}
