@@ -15,6 +15,7 @@ from scentree._errors import InputError
 from scentree._work import generator, progress
 from scentree.growth.children import Children, free_of_arbitrage, with_moments
 from scentree.growth.fan import Fan
+from scentree.growth.record import variance_shares
 from scentree.growth.repair import shrink_to_bounds
 from scentree.growth.targets import Targets, metric_of, targets_of
 from scentree.tree import ScenarioTree
@@ -64,8 +65,8 @@ def bundled_tree(
     With `unit`, (variables,), both the splits and that distance count each variable in its unit.
     """
     members = [np.arange(len(fan.weights))]
-    parents, probability, values = [], [], []
-    squares = np.zeros(len(fan.weights))
+    parents, probability, values, variance_kept = [], [], [], []
+    squares, reach = np.zeros(len(fan.weights)), np.ones(1)
     for stage in range(fan.stages):
         here = fan.values[:, stage]
         mean, covariance = moments(here[None], fan.weights[None])
@@ -109,8 +110,13 @@ def bundled_tree(
         squares[paths] += (((here[paths] - standing) / (1 if unit is None else unit)) ** 2).sum(
             axis=1
         )
+        reach = reach[parents[-1]] * probability[-1]
+        variance = moments(values[-1][None], reach[None])[1][0].diagonal()
+        wanted = deviations(mean, covariance)[0] ** 2
+        variance_kept.append(variance_shares(variance, wanted, fan.assets + fan.factors))
     distance = float(fan.weights @ np.sqrt(squares))
-    return fan.tree_of(parents, probability, values, {**notes, "distance": distance})
+    notes = {**notes, "distance": distance, "variance_kept": variance_kept}
+    return fan.tree_of(parents, probability, values, notes)
 
 
 def filled(bundle: Bundle, cells: Ints, centres: Floats, least: int) -> Ints:

@@ -104,7 +104,7 @@ class PathPlan(Settings):
 
     def _clustered(self, fan: Fan, seed: int) -> ScenarioTree:
         repair, match = self.arbitrage == "remove", self.method != "quantize"
-        least = len(fan.assets) if repair else 1
+        least = len(fan.assets) if repair else 0
         branching = self.branching or branching_within(self.scenarios or 1, fan.stages, least)
         check_branching(branching, fan.stages, "years" if self.years else "the set of paths")
         check_enough_children(branching, least)

@@ -52,7 +52,7 @@ class Plan(Settings):
 
     def branching_for(self, market: Market) -> tuple[int, ...]:
         """The children of a node in each stage, once they are known to suit that market."""
-        least = len(market.assets) if self.arbitrage == "remove" else 1
+        least = len(market.assets) if self.arbitrage == "remove" else 0
         if self.scenarios:
             return branching_within(self.scenarios, len(self.years), least)
         check_enough_children(self.branching, least)
@@ -91,9 +91,10 @@ def check_enough_children(branching: tuple[int, ...], assets: int) -> None:
 
 
 def branching_within(scenarios: int, stages: int, assets: int = 1) -> tuple[int, ...]:
-    """The branching for a budget: never rising, and about twice as wide at the root as at the end.
+    """The branching for a budget: never rising, and up to three times as wide at the root.
 
-    Every node gets as many children as there are `assets` to keep free of arbitrage.
+    Every node gets as many children as there are `assets` to keep free of arbitrage, and up to two
+    more if the budget allows, because with fewer they cannot keep their variance.
     """
     least = max(assets, 1)
     if least**stages > scenarios:
@@ -103,8 +104,8 @@ def branching_within(scenarios: int, stages: int, assets: int = 1) -> tuple[int,
             "scenarios",
         )
     # Today's decision rests most on the first branches.
-    ideal = [1 + 1 / 4**stage for stage in range(stages)]
-    least = max(least, 2) if 2**stages <= scenarios else least
+    ideal = [3, 1.25, *[1] * stages]
+    least = max(n for n in range(least, assets + 3) if n**stages <= scenarios)
     counts = [least] * stages
     while stages > 1:
         stage = min(range(stages), key=lambda s: (counts[s] + 0.5) / ideal[s])

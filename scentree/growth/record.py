@@ -54,7 +54,6 @@ def record_of(children: Children, targets: Targets, candidates: Floats | None = 
 def stage_notes(records: Sequence[Record], names: Sequence[str]) -> dict[str, Any]:
     errors = np.concatenate([record.covariance_error for record in records])
     variance, wanted = np.sum([record.variance for record in records], axis=0)
-    share = np.where(wanted > 0, variance * inverse(wanted), 1)
     notes = {
         "nodes": len(errors),
         "repaired": int(sum(record.repaired.sum() for record in records)),
@@ -62,12 +61,17 @@ def stage_notes(records: Sequence[Record], names: Sequence[str]) -> dict[str, An
         "covariance_of": [names[i] for i in min((record.kept for record in records), key=len)],
         "covariance_error": float(errors.max()),
         "covariance_missed": int((errors > 1e-4).sum()),
-        "variance_kept": dict(zip(names, share.tolist(), strict=True)),
+        "variance_kept": variance_shares(variance, wanted, names),
     }
     higher = [record.higher for record in records if record.higher is not None]
     if higher:
         notes["skewness_missed"], notes["kurtosis_missed"] = (~np.vstack(higher)).sum(0).tolist()
     return notes
+
+
+def variance_shares(variance: Floats, wanted: Floats, names: Sequence[str]) -> dict[str, float]:
+    share = np.where(wanted > 0, variance * inverse(wanted), 1)
+    return dict(zip(names, share.tolist(), strict=True))
 
 
 def warn_of_lost_covariance(stages: Sequence[dict[str, Any]]) -> None:

@@ -27,7 +27,8 @@ def plot_tree(tree: TreeLike, series: str | None = None, axes: "Axes | None" = N
     axes, height = _prepared(tree, series, axes)
 
     def spread(nodes: Ints, most: int) -> Ints:
-        ranks = np.linspace(0, len(nodes) - 1, min(len(nodes), most)).round().astype(np.int64)
+        count = min(len(nodes), most)
+        ranks = (2 * np.arange(count) + 1) * len(nodes) // (2 * count)
         chosen: Ints = nodes[np.argsort(height[nodes])][ranks]
         return chosen
 

@@ -7,6 +7,7 @@ from samples import lopsided_tree
 from tree_oracles import Linear, nodes_with_arbitrage
 
 from scentree import ScenarioTree, grow
+from scentree.growth import tree_from_paths
 from scentree.study.views.scenarios import factors_section, quality
 
 
@@ -78,3 +79,10 @@ def test_notes_of_a_tree_that_was_since_cut_are_not_reported():
     assert len(quality(ScenarioTree.from_networkx(graph))) == 3
     graph.remove_nodes_from([3, 4, 5, 6])
     assert len(quality(ScenarioTree.from_networkx(graph))) == 2
+
+
+@pytest.mark.parametrize(("method", "marked"), [("quantize", True), ("match", False)])
+def test_a_clustered_fan_that_lost_variance_says_so(method, marked):
+    paths = Linear([0], [[1]], ["x"]).simulate(200, 1)
+    chart = factors_section(tree_from_paths(paths, branching=[2], method=method)).blocks[0]
+    assert ("Where a fan is marked" in chart.note) == marked

@@ -37,7 +37,7 @@ def factors_section(tree: ScenarioTree) -> Section:
         if narrow:
             note += (
                 " Where a fan is marked, the tree's branches carry less of that factor's risk than "
-                'the market has. More branches, with method "match", would restore it.'
+                'its source has. More branches, with method "match", would restore it.'
             )
         blocks.append(Chart("Factors", draw, note, (8.6, 2.3 * -(-len(shown) // 3))))
     return Section("The scenarios", [*blocks, *moment_tables(tree, factors=False)])
@@ -54,7 +54,8 @@ def _stage_notes(tree: ScenarioTree) -> list[dict[str, Any]]:
 
 
 def _first_narrow(tree: ScenarioTree, name: str) -> int | None:
-    kept = [notes["variance_kept"].get(name, 1) for notes in _stage_notes(tree)]
+    stages = tree.notes.get("variance_kept") or [s["variance_kept"] for s in _stage_notes(tree)]
+    kept = [shares.get(name, 1) for shares in stages[: tree.stages]]
     return next((stage for stage, share in enumerate(kept, start=1) if share < _NARROW), None)
 
 

@@ -1,0 +1,151 @@
+"""The ways to make a tree, compared at one size on the pension example.
+
+`python benchmarks/bench_methods.py table` prints the table in docs/trees.md.
+"""
+
+import sys
+import time
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from math import prod
+
+import numpy as np
+from harness import Row, show
+
+import scentree as st
+from scentree.growth import reduce_tree, tree_from_paths
+from scentree.study.study import Study
+from scentree.tree import nested_distance, stage_distances, tree_quality
+
+SEEDS = range(1, 9)
+YEARS, BRANCHING = [1, 4, 5], [20, 12, 10]
+SIZE = prod(BRANCHING)
+PATHS = 20_000
+STUDY = Study.load("pension")
+MARKET = STUDY.market.build()
+
+
+def grown(seed, years=YEARS, branching=BRANCHING, **options):
+    return st.grow(MARKET, years, branching, seed=seed, **options)
+
+
+def paths(seed, count=PATHS):
+    return MARKET.simulate(count, sum(YEARS), seed=seed, every=round(1 / MARKET.step))
+
+
+def from_paths(seed, **options):
+    return tree_from_paths(paths(seed), years=YEARS, seed=seed, **options)
+
+
+def reduced(seed, **options):
+    return reduce_tree(grown(seed, branching=[25, 16, 12]), SIZE, **options)
+
+
+@cache
+def tolerance():
+    """That at which forward construction gives about as many scenarios as the other methods."""
+    low, high = 0.3, 0.9
+    for _ in range(7):
+        middle = (low + high) / 2
+        too_many = from_paths(0, tolerance=middle).scenarios > SIZE
+        low, high = (middle, high) if too_many else (low, middle)
+    return (low + high) / 2
+
+
+METHODS = {
+    "`match`": grown,
+    "`match`, `moments = 4`": lambda seed: grown(seed, moments=4),
+    "`quantize`": lambda seed: grown(seed, method="quantize"),
+    "`sample`": lambda seed: grown(seed, method="sample"),
+    "`sample`, `warn`": lambda seed: grown(seed, method="sample", arbitrage="warn"),
+    "paths: clustering, `remove`": lambda s: from_paths(s, branching=BRANCHING, arbitrage="remove"),
+    "paths: clustering, `quantize`": lambda s: from_paths(
+        s, branching=BRANCHING, method="quantize"
+    ),
+    "paths: forward construction": lambda seed: from_paths(seed, tolerance=tolerance()),
+    "reduction: forward": reduced,
+    "reduction: backward": lambda seed: reduced(seed, method="backward"),
+    "reduction: forward, `remove`": lambda seed: reduced(seed, arbitrage="remove"),
+}
+
+
+@cache
+def funds():
+    """The example's fund, and the same with all its money in cash, which must trade."""
+    fund = STUDY.problem
+    cash = {MARKET.assets[0]: sum(fund.holdings.values())}
+    return {"the example fund": fund, "the fund starting from cash": fund.replace(holdings=cash)}
+
+
+@dataclass
+class Trial:
+    """A method's first tree, and each fund's (seeds, assets) weights in points."""
+
+    tree: st.ScenarioTree
+    seconds: float
+    weights: dict[str, np.ndarray]
+
+    def spread(self, fund):
+        return self.weights[fund].std(axis=0, ddof=1).max()
+
+
+def trial(make):
+    weights, times, trees = {name: [] for name in funds()}, [], []
+    for seed in SEEDS:
+        start = time.process_time()
+        trees.append(make(seed))
+        times.append(time.process_time() - start)
+        for name, fund in funds().items():
+            weights[name].append(list(st.solve(fund.build(trees[-1])).allocation.values()))
+    points = {name: 100 * np.array(rows) for name, rows in weights.items()}
+    return Trial(trees[0], np.median(times), points)
+
+
+def table():
+    fan = tree_from_paths(paths(100, 4000), years=YEARS)
+    fine = grown(100, branching=[60, 25, 16])
+    yield (
+        "| Method | Scenarios | Stage distance | Nested distance | Nodes with arbitrage | Spread, "
+        "example | Spread, from cash | Time |\n| --- |" + " ---: |" * 7
+    )
+    unit = None
+    for name, make in METHODS.items():
+        found = trial(make)
+        tree, unit = found.tree, unit or found.seconds
+        arbitrage = tree_quality(tree).arbitrage.sum() / len(tree.decision_nodes)
+        spreads = " | ".join(f"{found.spread(fund):.1f}" for fund in funds())
+        yield (
+            f"| {name} | {tree.scenarios:,} | {stage_distances(tree, fan).sum():.3f} | "
+            f"{nested_distance(tree, fine):.3f} | {arbitrage:.0%} | {spreads} | "
+            f"{found.seconds / unit:.1f} |"
+        )
+
+
+def measure():
+    shape = {"years": STUDY.tree.years, "branching": STUDY.tree.branching}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", st.ScentreeWarning)
+        ours = trial(lambda seed: STUDY.tree.build(lambda: MARKET, seed))
+        plain = trial(lambda seed: grown(seed, **shape, method="sample", arbitrage="warn"))
+    for name, fund in funds().items():
+        spread, sampled = ours.spread(name), plain.spread(name)
+        yield Row(
+            f"Largest standard deviation of a weight over {len(SEEDS)} seeds, {name}",
+            f"{spread:.1f} points (plain sampling {sampled:.1f})",
+            "4 points, and a third of plain sampling's",
+            spread <= min(4, sampled / 3),
+        )
+        most = np.array([100 * fund.max_weight.get(asset, 1) for asset in MARKET.assets])
+        mean = ours.weights[name].mean(axis=0)
+        inside = int(((mean > 0.5) & (mean < most - 0.5)).sum())
+        yield Row(f"Weights inside their bounds, {name}", str(inside), "3", inside >= 3)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["table"]:
+        warnings.simplefilter("ignore", st.ScentreeWarning)
+        for line in table():
+            print(line, flush=True)
+    else:
+        show(measure())
