@@ -118,7 +118,8 @@ def test_gaps_are_skipped_on_both_sides():
     found = compare(market, observe(market, [Source("gappy", gappy)]), paths=79, seed=1)
     assert found.findings[0].subject.rows.tolist() == [*range(100), *range(200, 301)]
     fat_tails = facts_of(found, "a")["l_kurtosis", 1]  # one return spans 101 months
-    assert 1.3 < fat_tails.low < fat_tails.history < fat_tails.high
+    assert fat_tails.history > 2
+    assert fat_tails.outside is None
     assert any("skipped in the paths too" in note for note in found.notes)
 
 
