@@ -89,8 +89,10 @@ def find_header(
     firsts = [row[0] for row, valued in zip(rows, _has_value(kinds), strict=True) if valued]
     dated = 2 * sum(map(is_date, firsts)) > len(firsts)
     captioned = np.array([dated and _is_caption(row[0]) for row in rows])
-    at = _likeliest_names(rows, kinds, captioned, reading) if at is None else at
     text_keys = set(map(folded, text))
+    if at is None and folded(rows[0][0]) in text_keys and (kinds[0] != _EMPTY).all():
+        at = 0  # the other names may then be numbers, such as times
+    at = _likeliest_names(rows, kinds, captioned, reading) if at is None else at
     labels = [place for place, name in enumerate(rows[at]) if folded(name) in text_keys]
     below = kinds[at + 1 :]
     holds_values = _value_columns(below[((below != _EMPTY).sum(axis=1) > 1) | _has_value(below)])

@@ -14,7 +14,6 @@ Kind = Literal["price", "return", "log-return", "rate", "level"]
 _JUMP = 12
 """A move is implausible at this many robust standard deviations, if it is also large in itself."""
 _LARGE_PRICE_MOVE = np.log(1.5)
-_SHOWN = 3
 
 Finding = tuple[float, pd.Timestamp, str]
 """How bad, when, and what."""
@@ -32,7 +31,7 @@ def apparent_kind(series: "pd.Series[float]") -> Kind:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def suspicions(dated: Dated, kinds: dict[str, Kind]) -> list[str]:
+def suspicions(dated: Dated, kinds: dict[str, Kind], shown: int = 3) -> list[str]:
     """A message for each sort of fault in the columns `kinds`, which names its worst cases."""
     checks: list[tuple[Callable[[pd.Series[float], Kind], Iterable[Finding]], str]] = [
         (_gaps, "Nothing is filled in."),
@@ -54,11 +53,12 @@ def suspicions(dated: Dated, kinds: dict[str, Kind]) -> list[str]:
         for _, date, text, name in sorted(found, key=lambda finding: -finding[0]):
             distinct.setdefault((date, text), name)
         if distinct:
-            worst = list(distinct.items())[:_SHOWN]
+            worst = list(distinct.items())[:shown]
             cases = [f"{dated.place(name, date)}: {text}" for (date, text), name in worst]
             cases[1:] = [case.removeprefix(f"{dated.reading.name}, ") for case in cases[1:]]
-            more = f"; and {len(distinct) - _SHOWN} more" if len(distinct) > _SHOWN else ""
-            messages.append(f"{'; '.join(cases)}{more}. {advice}")
+            more = f"; and {len(distinct) - shown} more" if len(distinct) > shown else ""
+            joint = "; " if len(cases) <= 3 else ";\n  "
+            messages.append(f"{joint.join(cases)}{more}. {advice}")
     return messages
 
 

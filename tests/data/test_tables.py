@@ -239,6 +239,10 @@ def test_labels_stay_as_written(read):
     assert table["group"].tolist() == ["banks", "", "cars", "funds"]
 
 
+def test_numbers_as_names_beside_a_known_label(read):
+    assert list(read("path,0,0.5\nup,1,1.1\n", text=["path"])) == ["path", "0", "0.5"]
+
+
 def test_names_that_differ_only_in_case_and_row_numbers(read):
     life = "Life table\nMales\n,,o,..\nx,l(x),L(x),q(x)\n0,100,99,0.01\n\n1,99,98,0.02\n"
     table = read(life, columns=["L(x)", "Q(X)"])

@@ -26,7 +26,7 @@ def understood(
     dated = dated_of(cells)
     dated.reading.warn()
     kinds = {name: apparent_kind(dated.table[name]) for name in dated.table.columns}
-    for message in suspicions(dated, kinds):
+    for message in suspicions(dated, kinds, shown=50):
         warn(message)
     clean = dated.table.reset_index(drop=True)
     clean.insert(0, "date", dated.table.index.astype(str), allow_duplicates=True)
