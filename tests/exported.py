@@ -10,7 +10,7 @@ import pytest
 from samples import lopsided_tree
 
 from scentree import Program, ScenarioTree
-from scentree.models import Pension, Portfolio
+from scentree.models import Pension, Portfolio, Retirement
 
 os.environ["UCX_TLS"] = "self,sm"  # importing mpi-sppy starts MPI, which must stay on this machine
 
@@ -43,6 +43,22 @@ def pension(tree=None, wealth=100.0):
         max_weight=0.7,
         cvar_weight=0.5,
         cvar_level=0.7,
+    )
+    return model.build(tree or small_tree())
+
+
+def retirement(tree=None):
+    model = Retirement(
+        people=[
+            {"age": 63, "sex": "female", "retirement_age": 65, "salary": 60, "savings_rate": 0.1}
+        ],
+        initial_wealth=500,
+        spending_target=40,
+        spending_floor=20,
+        goals=[{"age": 66, "amount": 15}],
+        annuities=["nominal", "indexed"],
+        transaction_cost=0.002,
+        utility_knots=8,
     )
     return model.build(tree or small_tree())
 

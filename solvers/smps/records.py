@@ -1,15 +1,14 @@
 """The lines of an MPS-like file as sections and fields, in free or fixed columns."""
 
-import gzip
 import math
 import re
-import zlib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from scentree._errors import InputError
-from scentree._limits import FILE_BYTES, UNPACKED_BYTES
+from scentree.data.opening import as_utf8, content_of
+from scentree.data.reading import Reading, ReadOptions
 
 _T = TypeVar("_T")
 
@@ -25,33 +24,10 @@ _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 
 
 def read_lines(path: Path) -> list[str]:
-    try:
-        FILE_BYTES.check(path.stat().st_size, f"{path} has")
-        if not path.is_file():
-            raise InputError(f"{path} is not a file. Correct the path.")
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Correct the path.") from None
-    if content.startswith(b"\x1f\x8b"):
-        content = _unpacked(path)
-    try:
-        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="backslashreplace")
+    reading = Reading(str(path), ReadOptions(), adjustable=False)
+    text = as_utf8(content_of(path, reading), reading).decode()
+    reading.warn()
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n\x1a").split("\n")
-
-
-def _unpacked(path: Path) -> bytes:
-    content = bytearray()
-    try:
-        with gzip.open(path) as packed:
-            while piece := packed.read(1 << 24):
-                content += piece
-                UNPACKED_BYTES.check(len(content), f"{path} unpacks to at least")
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path} is a damaged gzip file. Fetch it again.") from None
-    return bytes(content)
 
 
 class Records:

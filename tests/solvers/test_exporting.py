@@ -15,6 +15,7 @@ from exported import (
     pension,
     portfolio,
     relabelled,
+    retirement,
     small_tree,
 )
 from samples import birge_louveaux_tree
@@ -27,7 +28,7 @@ FORMATS = ["mps", "lp", "smps", "pysp", "mpi-sppy"]
 
 
 @pytest.mark.parametrize("format", FORMATS)
-@pytest.mark.parametrize("build", [portfolio, pension, awkward])
+@pytest.mark.parametrize("build", [portfolio, pension, retirement, awkward])
 def test_the_optimum_comes_back(build, format, tmp_path):
     program = build()
     assert export(program, format, tmp_path) == {}
@@ -90,7 +91,7 @@ def test_assets_keep_their_names_in_the_scenario_formats(tmp_path):
         assert {asset: form.scen0.hold_t0[asset].value for asset in ODD_ASSETS} == expected
 
 
-@pytest.mark.parametrize("build", [portfolio, pension])
+@pytest.mark.parametrize("build", [portfolio, pension, retirement])
 def test_scip_reads_two_stage_smps(build, tmp_path):
     program = build(small_tree(seed=3, years=[4]))
     export(program, "smps", tmp_path)

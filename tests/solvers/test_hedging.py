@@ -4,7 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from exported import awkward, pension, portfolio, small_tree
+from exported import awkward, pension, portfolio, retirement, small_tree
 
 from scentree import InputError, SolveError, solve
 from scentree.solvers import export, solve_by_hedging
@@ -51,8 +51,9 @@ def test_an_open_gap_brackets_the_optimum_and_is_not_called_optimal():
     assert hedged.objective < solve(program).objective < hedged.diagnostics["upper_bound"]
 
 
-def test_the_driver_reaches_it_for_any_program():
-    program = awkward()
+@pytest.mark.parametrize("build", [retirement, awkward])
+def test_the_driver_reaches_it_for_any_program(build):
+    program = build()
     hedged = solve(program, "mpi-sppy", time_limit=120)
     assert hedged.status == "optimal"
     assert hedged.objective == pytest.approx(solve(program).objective, rel=1e-6)

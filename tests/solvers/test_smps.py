@@ -208,7 +208,6 @@ FORMS = {
     "fortran exponent": ({"core": CORE.replace("1.5", "15D-1")}, by_hand()),
     "infinite bound": ({"core": CORE.replace("9.0", "1e30")}, by_hand(most=None)),
     "windows": ({"core": CORE.replace("\n", "\r\n").encode("utf-16")}, by_hand()),
-    "code page": ({"core": CORE.replace("made up", "créé").encode("cp1252")}, by_hand()),
     "gzip": ({"stoch": gzip.compress(INDEP.encode())}, by_hand()),
 }
 
@@ -231,6 +230,10 @@ def test_what_is_assumed_is_said(read):
     with pytest.warns(ScentreeWarning, match=r"line 3: .* sum to 0\.999\. They were rescaled"):
         problem = read(stoch=INDEP.replace("0.25", "0.24975").replace("0.75", "0.74925"))
     assert optimum(problem) == pytest.approx(by_hand())
+    with pytest.warns(ScentreeWarning, match="read as Windows-1252"):
+        assert optimum(read(CORE.replace("made up", "créé").encode("cp1252"))) == pytest.approx(
+            by_hand()
+        )
     with pytest.warns(ScentreeWarning, match="Other N rows, such as SPARE"):
         assert optimum(read(CORE.replace(" L ", " N  SPARE\n L "))) == pytest.approx(by_hand())
     with pytest.warns(ScentreeWarning, match="line 18: X1 has a negative upper bound"):

@@ -92,3 +92,29 @@ def test_run_by_hedging_fails_unless_the_gap_is_closed(command, study):
     assert command(*hedging)[0] == 0
     result = json.loads(Path("results/result.json").read_text())
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(OPTIMUM, abs=3e-6))
+
+
+@pytest.mark.parametrize("example", ["pension", "retirement", "portfolio"])
+def test_the_bundled_examples_export_to_every_format(command, example):
+    small = ["--set", "tree.years=[2, 8]", "--set", "tree.branching=[12, 12]"]
+    for format in ("mps", "lp", "smps", "pysp", "mpi-sppy"):
+        assert command("export", example, *small, "--format", format, "--out", format)[0] == 0
+        assert list(Path(format).glob("model.*"))
+    assert optimum_elsewhere("smps", Path("smps")) == pytest.approx(
+        optimum_elsewhere("mps", Path("mps"))[:1], rel=1e-6
+    )
+
+
+def test_a_study_that_refines_its_utility_exports_the_refined_program(command, study):
+    text = Path(study).read_text().replace("goal = 80", "risk_aversion = 12\nutility_knots = 6")
+    Path(study).write_text(text)
+    optima = []
+    for refinements in ([], ["--set", "problem.utility_refinements=0"]):
+        assert (
+            command("run", study, *refinements)[0] == command("export", study, *refinements)[0] == 0
+        )
+        optima.append(json.loads(Path("results/result.json").read_text())["objective"])
+        assert optimum_elsewhere("mps", Path("export")) == pytest.approx(
+            [-optima[-1]] * 2, rel=1e-6
+        )
+    assert optima[0] != pytest.approx(optima[1], rel=1e-5)

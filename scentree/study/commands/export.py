@@ -36,7 +36,10 @@ def export(
     exporting.check_export_format(format, "--format")
     check_writable(out)
     if len(source) == 1 and not source[0].lower().endswith(".smps"):
-        program, optimum = start(source[0], overrides).program, "minus the study's objective"
+        job = start(source[0], overrides)
+        program, optimum = job.program, "minus the study's objective"
+        if program._approximation and getattr(job.model, "utility_refinements", 0):
+            program = job.solution.program  # `run` reports the optimum of the refined utility
     elif overrides:
         raise InputError("changes a study, not an SMPS problem. Remove it.", "--set")
     else:
