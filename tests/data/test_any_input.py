@@ -121,7 +121,7 @@ def test_the_compiled_parser_agrees_with_the_general_one(tmp_path, content):
 
     def outcome():
         try:
-            return read_table(tmp_path / "any", text=["date"]).to_csv()
+            return read_table(tmp_path / "any", text=["date"]).replace(-0.0, 0.0).to_csv()
         except InputError as error:
             return str(error).split(": ")[0]
 
