@@ -1,24 +1,17 @@
 """Simulation of LMARCH, DCC and EWMA markets, each against its peer in the same run."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 from arch.univariate import RiskMetrics2006, ZeroMean
-from harness import Row, faster, in_new_process, seconds, show
+from harness import Row, faster, seconds, show
 from multiarch import DCC
 
 import scentree as st
-from scentree.markets import Cascade, Ewma, Noise
+from scentree.markets import Cascade, Ewma, Lmarch, Noise
 from scentree.markets.cascade import Equation
 from scentree.markets.dcc import Dcc
-
-MEMORY = """
-import numpy as np
-from scentree.markets import Lmarch
-size = 30
-market = Lmarch(names=[f"asset {i}" for i in range(size)], drift=[0.05] * size,
-                volatility=[0.1] * size, correlation=0.3 + 0.7 * np.eye(size))
-market.simulate(%d, 20, every=240)
-"""
 
 
 def lmarch():
@@ -69,21 +62,25 @@ def ewma():
 
 
 def memory():
-    paths = 2_000
-    _, idle, _ = in_new_process(["-c", MEMORY % 1])
-    _, peak, _ = in_new_process(["-c", MEMORY % paths])
-    every_covariance = paths * 240 * 30**2 * 8 / 1e9
+    paths, size = 2_000, 30
+    drift = {f"asset {i}": 0.05 for i in range(size)}
+    market = Lmarch.fit(drift=drift, volatility=0.1, correlation=0.3 + 0.7 * np.eye(size))
+    market.simulate(1, 1)
+    tracemalloc.start()
+    market.simulate(paths, 20, every=240)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    every_covariance = paths * 240 * size**2 * 8 / 1e6
     return Row(
-        f"LMARCH, memory for {paths:,} paths of 240 months, 30 assets, end prices only",
-        f"{max(peak - idle, 0):.2f} GB more than one path",
-        f"a tenth of the {every_covariance:.1f} GB of all their covariances",
-        peak - idle < every_covariance / 10,
+        f"LMARCH, peak memory for the end prices of {paths:,} paths of 240 months, {size} assets",
+        f"{peak:.0f} MB",
+        f"under a tenth of the {every_covariance:,.0f} MB of all their covariances",
+        peak < every_covariance / 10,
     )
 
 
 def measure():
-    # A child process inherits its parent's peak, so memory goes first.
-    for row in (memory, lmarch, dcc, ewma):
+    for row in (lmarch, dcc, ewma, memory):
         yield row()
 
 

@@ -30,10 +30,12 @@ class SharedOptions(HistoryOptions):
     def _given(self, keys: Iterable[str]) -> dict[str, Any]:
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
-    def _refuse(self, keys: Iterable[str]) -> None:
+    def _refuse(
+        self, keys: Iterable[str], when: str = "to a fit. Remove it, or give model"
+    ) -> None:
         for key, value in self._given(keys).items():
             if not isinstance(value, dict | tuple) or value:
-                raise InputError("only applies to a fit. Remove it, or give model.", key)
+                raise InputError(f"only applies {when}.", key)
 
     def _started(self, market: _M, prices: Prices | None, interval: float) -> _M:
         """From history where there is one as frequent as `interval`, unless told otherwise."""

@@ -56,7 +56,7 @@ def _dumped(given: Any) -> Any:
 Table = Annotated[Any, PlainValidator(_table), PlainSerializer(_dumped)]
 MatrixOrTable = Annotated[Any, PlainValidator(_matrix_or_table), PlainSerializer(_dumped)]
 
-FIT_ONLY = ("assets", "assumptions", "columns", "units", "from_history")
+_WITH_ASSUMPTIONS = ("columns", "units", "from_history")
 _SWITCHES = (
     "step",
     "currencies",
@@ -96,6 +96,8 @@ def fit(history: Source | None, options: LmarchOptions) -> Lmarch:
     table = Assumptions()
     if options.assumptions is not None:
         table = read_assumptions(options.assumptions, options.columns, options.units)
+    else:
+        options._refuse(_WITH_ASSUMPTIONS, "with assumptions. Remove it, or give those")
     names = _names(options, table, history is not None)
     prices = None if history is None else Prices(history, names)
     names = names or (prices.names if prices else ())
@@ -105,7 +107,7 @@ def fit(history: Source | None, options: LmarchOptions) -> Lmarch:
     volatility = _assumed("volatility", table.volatility, options, names)
     volatility = estimates.completed("volatility", volatility, names)
     drift = _assumed("drift", table.drift, options, names)
-    compound = table.compound if options.compound is None else options.compound
+    compound = table.compound and bool(drift) if options.compound is None else options.compound
     drift = _arithmetic(drift, volatility, step) if compound else drift
     estimated = len(drift) < len(names)
     drift = estimates.completed("drift", drift, names)
@@ -136,7 +138,7 @@ def fit(history: Source | None, options: LmarchOptions) -> Lmarch:
 
 def adjusted(market: Lmarch, options: LmarchOptions, history: Source | None = None) -> Lmarch:
     """A stored market under other assumptions or switches, and after a newer history."""
-    options._refuse(FIT_ONLY)
+    options._refuse(["assets", "assumptions", *_WITH_ASSUMPTIONS])
     names = market.names
     volatility = dict(zip(names, market.volatility, strict=True))
     volatility |= by_name(options.volatility, names, "volatility")
@@ -201,6 +203,8 @@ def _arithmetic(
     compound: Mapping[str, float], volatility: Mapping[str, float], step: float
 ) -> dict[str, float]:
     """The drifts at which lognormal steps of those volatilities compound at those yearly rates."""
+    if not compound:
+        raise InputError("is set, but no return is assumed. Remove it, or give drift.", "compound")
     drift = {}
     for name, rate in compound.items():
         check_assumption(name, rate, volatility[name])

@@ -4,7 +4,7 @@ Paths lie side by side along the last axis, the *lanes*, so that every innermost
 operation. A symmetric or triangular matrix is its lower triangle, row by row.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numba import njit
@@ -13,8 +13,10 @@ from scentree._arrays import Floats
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 # For functions that allocate nothing: counting references to each row would take most of the time.
-_UNCOUNTED: dict[str, Any] = {"_nrt": False}
-inner = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, **_UNCOUNTED)
+if TYPE_CHECKING:
+    inner = kernel
+else:
+    inner = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
 @inner
