@@ -57,11 +57,18 @@ def sensitivity_of(standard: Floats) -> Floats:
 
 
 def calibrate(
-    factors: Floats, usual: Floats, step: float, warm_up: int, sensitive: bool, anchored: bool
+    factors: Floats,
+    usual: Floats,
+    step: float,
+    warm_up: int,
+    sensitive: bool,
+    anchored: bool,
+    most_persistence: float,
 ) -> Calibration:
     """Fit the market factor, each other factor and S in turn, until the likelihood settles.
 
-    `usual` (factors,) are the historical volatilities. Without `sensitive`, S is 1.
+    `usual` (factors,) are the historical volatilities. Without `sensitive`, S is 1. The market
+    factor may feed back `most_persistence` of its variance.
     """
     inputs = Inputs.of(factors, usual, step)
     observed = factors[warm_up:]
@@ -74,7 +81,7 @@ def calibrate(
     converged = False
     with progress("Calibrating the factors") as done:
         while not converged and len(likelihoods) < MOST_ROUNDS:
-            unsettled = [] if market.improve(assumed[:, 0]) else [0]
+            unsettled = [] if market.improve(assumed[:, 0], most_persistence) else [0]
             trend_kernel, variance_kernel, first, drift = market.parameters()
             trend = averaged(inputs.moves, trend_kernel, step)[0][warm_up:]
             past = np.sqrt(averaged(inputs.squares, variance_kernel, step)[0][warm_up:])
@@ -120,8 +127,8 @@ def _anchored(sensitivity: Floats, standard: Floats, lead: Floats) -> Floats:
     """(days, factors) the S to assume in the next round, made as independent as the generator's.
 
     The likelihood alone cannot tell V from S: round after round the market's volatility `lead`
-    swings more and S swings against it. The generator draws S independently, and would then give
-    far more volatility than the history has. So S loses its regression on `lead`, and each factor
+    swings more and S swings against it. The generator draws S independently, and then gives
+    more volatility than the history has. So S loses its regression on `lead`, and each factor
     rescales it so that its `standard` surprises, which are over V alone, get a variance of 1.
     """
     seen = ~np.isnan(sensitivity)

@@ -23,6 +23,7 @@ def _edges() -> Floats:
 _EDGES = _edges()
 _HEIGHTS = np.exp(-(_EDGES**2) / 2)
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(1)
 _LEAP = np.uint64(2 * int(_STRIDE) % 2**64)
 
 
@@ -47,22 +48,32 @@ def _uniform(counter: np.uint64) -> float:
     return (float(_bits(counter) >> np.uint64(11)) + 1) * 2.0**-53
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _point(counter: np.uint64) -> tuple[float, np.uint64]:
+    """A layer, and a place across its width."""
+    bits = _bits(counter)
+    layer = bits & np.uint64(_LAYERS - 1)
+    return float(np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer], layer
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
-def _fill(draws: Floats, counter: np.uint64) -> None:
+def _fill(draws: Floats, first: np.uint64) -> None:
+    # Without a branch this loop is vectorised. It settles all but one draw in seventy.
     for i in range(len(draws)):
-        while True:
-            counter += _STRIDE
-            bits = _bits(counter)
-            layer = bits & np.uint64(_LAYERS - 1)
-            above = layer + np.uint64(1)
-            value = (np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
-            if abs(value) < _EDGES[above]:
-                break
+        value, layer = _point(first + np.uint64(i) * _STRIDE)
+        draws[i] = value if abs(value) < _EDGES[layer + _ONE] else np.inf
+    counter = first + np.uint64(len(draws)) * _STRIDE
+    for i in range(len(draws)):
+        if draws[i] < np.inf:
+            continue
+        value, layer = _point(first + np.uint64(i) * _STRIDE)
+        while abs(value) >= _EDGES[layer + _ONE]:
             if layer:
-                counter += _STRIDE
-                height = _HEIGHTS[layer] + _uniform(counter) * (_HEIGHTS[above] - _HEIGHTS[layer])
-                if height < np.exp(-value * value / 2):
+                counter += _LEAP
+                low, high = _HEIGHTS[layer], _HEIGHTS[layer + _ONE]
+                if low + _uniform(counter - _STRIDE) * (high - low) < np.exp(-value * value / 2):
                     break
+                value, layer = _point(counter)
             else:
                 beyond, room = 1.0, 0.0
                 while beyond * beyond > 2 * room:

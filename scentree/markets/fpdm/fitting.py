@@ -1,16 +1,14 @@
-"""From a history of prices to a market, and to that market's state on a later date."""
+"""From a history of prices to a market."""
 
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat, PositiveInt
 
-from scentree._arrays import Floats
-from scentree._errors import InputError, choices, warn
+from scentree._arrays import Bools, Floats, Ints
+from scentree._errors import FitError, InputError, choices, warn
 from scentree._settings import Settings
 from scentree._work import generator, progress
 from scentree.data import read_history, step_of
@@ -19,18 +17,18 @@ from scentree.markets.fpdm.averages import Inputs, averaged
 from scentree.markets.fpdm.calibration import (
     Calibration,
     calibrate,
-    sensitivity_of,
-    surprises_of,
 )
-from scentree.markets.fpdm.decomposition import MANY, decompose, factors_of
+from scentree.markets.fpdm.decomposition import MANY, Decomposition, decompose
 from scentree.markets.fpdm.history import returns_of
 from scentree.markets.fpdm.market import Diagnostics, Fpdm
-from scentree.markets.fpdm.parts import Sensitivity, volatility_of, with_limits
+from scentree.markets.fpdm.parts import Sensitivity
+from scentree.markets.fpdm.searches import MOST_PERSISTENCE
 from scentree.markets.noise import Noise
 from scentree.markets.protocol import take
 
 FEWEST_RETURNS = 40
 _WARY = 1.5  # a simulated volatility this many times off the historical one is warned of
+_EXPLOSIVE = 2.0  # and this many times is fitted again, with less feedback
 _MOST_MEMORY = 0.99  # of log S: with more, a short sample says nothing of its long-run variance
 
 
@@ -39,23 +37,8 @@ class FitOptions(Settings):
 
     common_factors: PositiveInt | None = None
     warm_up: NonNegativeFloat | None = None
-    anchored: bool = True
+    anchored: bool = False
     drop: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class FactorHistory:
-    """A history in the model's terms, by date; NaN where a price was missing.
-
-    Attributes:
-        moves: a column for each elementary factor.
-        volatilities: each factor's yearly path-dependent volatility, as known the evening before.
-        sensitivity: the multiplier S that all the volatilities shared that day.
-    """
-
-    moves: pd.DataFrame
-    volatilities: pd.DataFrame
-    sensitivity: "pd.Series[float]"
 
 
 def fit(history: Source, options: FitOptions) -> Fpdm:
@@ -68,15 +51,14 @@ def fit(history: Source, options: FitOptions) -> Fpdm:
         )
     returns, notes = returns_of(prices, step)
     seen = ~np.isnan(returns)
-    if (options.common_factors or len(stocks) * (len(stocks) < MANY)) == len(stocks):
-        shared = seen.all(axis=1)
-        if (seen.any(axis=1) & ~shared).any():
-            notes.append(
-                f"With a common factor for each stock, only the {shared.sum():,} of "
-                f"{len(shared):,} returns that all stocks have are used."
-            )
-    else:
-        shared = seen.any(axis=1)
+    whole = (options.common_factors or len(stocks) * (len(stocks) < MANY)) == len(stocks)
+    quoted: Ints = seen.sum(axis=1)
+    shared = quoted >= (len(stocks) if whole else 1)
+    if (quoted[~shared] > 0).any():
+        notes.append(
+            f"With a common factor for each stock, only the {shared.sum():,} of {len(shared):,} "
+            "returns that all stocks have are used."
+        )
     for note in notes:
         warn(note)
     warm_up = _warm_up(options.warm_up, np.flatnonzero(shared), step)
@@ -85,32 +67,24 @@ def fit(history: Source, options: FitOptions) -> Fpdm:
     with progress("Finding the common factors"):
         parts = decompose(returns, options.common_factors)
     usual = np.sqrt(np.nanmean(parts.factors**2, axis=0) / step)
-    sensitive = len(stocks) >= MANY
-    found = calibrate(parts.factors, usual, step, warm_up, sensitive, options.anchored)
-
-    inputs = Inputs.of(parts.factors, usual, step)
-    dates = prices.index
-    market = Fpdm(
-        source=f"Fitted to {Path(prices.attrs['source']).name}, {dates[0]:%Y-%m-%d} to "
-        f"{dates[-1]:%Y-%m-%d}.",
-        step=step,
-        period=step,
-        stocks=stocks,
-        loadings=parts.loadings,
-        scales=parts.scales,
-        trend_kernel=found.trend_kernel,
-        variance_kernel=found.variance_kernel,
-        drift=found.drift,
-        sensitivity=fit_sensitivity(found.sensitivity) if sensitive else Sensitivity(),
-        coefficients=found.coefficients,
-        usual=usual,
-        kurtosis=np.maximum(_kurtosis(found.innovations), 3),
-        trends=averaged(inputs.moves, found.trend_kernel, step)[1],
-        variances=averaged(inputs.squares, found.variance_kernel, step)[1],
-        prices=prices.ffill().to_numpy()[-1],
-        as_of=f"{dates[-1]:%Y-%m-%d}",
-    )
-    simulated, total = _simulated_volatility(market), float(parts.eigenvalues.sum())
+    # Leverage and the memory of S add feedback that no formula bounds, so the fit is tried out.
+    for most in (MOST_PERSISTENCE, 0.8, 0.6, 0.3):
+        found = calibrate(
+            parts.factors, usual, step, warm_up, len(stocks) >= MANY, options.anchored, most
+        )
+        market = _assembled(prices, step, parts, usual, found)
+        simulated = _simulated_volatility(market)
+        if simulated < _EXPLOSIVE * usual[0]:
+            break
+    else:
+        raise FitError(
+            f"The market factor's long-run volatility comes to {simulated:.0%}, against "
+            f"{usual[0]:.0%} in the history. Give a longer history, or set anchored = true."
+        )
+    if most < MOST_PERSISTENCE:
+        notes.append(f"The market factor's feedback was held to {most:g}, as more was explosive.")
+        warn(notes[-1])
+    total = float(parts.eigenvalues.sum())
     doubts = _doubts(found, simulated, usual[0])
     for doubt in doubts:
         warn(doubt)
@@ -127,8 +101,35 @@ def fit(history: Source, options: FitOptions) -> Fpdm:
     return market.replace(diagnostics=diagnostics)
 
 
+def _assembled(
+    prices: pd.DataFrame, step: float, parts: Decomposition, usual: Floats, found: Calibration
+) -> Fpdm:
+    inputs, dates = Inputs.of(parts.factors, usual, step), prices.index
+    sensitive = prices.shape[1] >= MANY
+    return Fpdm(
+        source=f"Fitted to {Path(prices.attrs['source']).name}, {dates[0]:%Y-%m-%d} to "
+        f"{dates[-1]:%Y-%m-%d}.",
+        step=step,
+        period=step,
+        stocks=tuple(map(str, prices.columns)),
+        loadings=parts.loadings,
+        scales=parts.scales,
+        trend_kernel=found.trend_kernel,
+        variance_kernel=found.variance_kernel,
+        drift=found.drift,
+        sensitivity=fit_sensitivity(found.sensitivity) if sensitive else Sensitivity(),
+        coefficients=found.coefficients,
+        usual=usual,
+        kurtosis=np.maximum(_kurtosis(found.innovations), 3),
+        trends=averaged(inputs.moves, found.trend_kernel, step)[1],
+        variances=averaged(inputs.squares, found.variance_kernel, step)[1],
+        prices=prices.ffill().to_numpy()[-1],
+        as_of=f"{dates[-1]:%Y-%m-%d}",
+    )
+
+
 def _simulated_volatility(market: Fpdm, paths: int = 400) -> float:
-    """The market factor's, which depends on no other factor and so can be simulated alone."""
+    """The market factor's, five to ten years on. It depends on no other, so it can run alone."""
     alone = market.replace(
         stocks=["market"],
         loadings=[[1]],
@@ -139,8 +140,8 @@ def _simulated_volatility(market: Fpdm, paths: int = 400) -> float:
         },
     )
     start = take(alone.start(), np.zeros(paths, dtype=np.int64))
-    move = alone.advance(start, round(5 / market.step), 1, Noise(generator(0), paths))
-    return float(move.returns.std() / np.sqrt(market.step))
+    move = alone.advance(start, round(10 / market.step), 1, Noise(generator(0), paths))
+    return float(move.returns[:, round(5 / market.step) :].std() / np.sqrt(market.step))
 
 
 def fit_sensitivity(observed: Floats) -> Sensitivity:
@@ -162,75 +163,6 @@ def fit_sensitivity(observed: Floats) -> Sensitivity:
     return process.after(observed)
 
 
-def updated_state(market: Fpdm, history: Source) -> dict[str, Any]:
-    prices = _columns_of(market, history)
-    if market.as_of is None:
-        start = None
-    elif pd.Timestamp(market.as_of) in prices.index:
-        prices, start = prices.loc[pd.Timestamp(market.as_of) :], (market.trends, market.variances)
-    else:
-        raise InputError(
-            f"{prices.attrs['source']} runs from {prices.index[0]:%Y-%m-%d} to "
-            f"{prices.index[-1]:%Y-%m-%d} and has no prices for {market.as_of}, the date of the "
-            "market's state. Give a history that includes that date."
-        )
-    if len(prices) == 1:
-        return {}
-    seen, trends, variances = _filtered(market, prices, start)
-    process, last = market.sensitivity, prices.ffill().to_numpy()[-1]
-    return {
-        "trends": trends,
-        "variances": variances,
-        "sensitivity": process.after(seen.sensitivity.to_numpy()) if process.deviation else process,
-        "prices": np.where(np.isnan(last), market.prices, last),
-        "as_of": f"{prices.index[-1]:%Y-%m-%d}",
-    }
-
-
-def factor_history(market: Fpdm, history: Source) -> FactorHistory:
-    return _filtered(market, _columns_of(market, history), None)[0]
-
-
-def _filtered(
-    market: Fpdm, prices: pd.DataFrame, start: tuple[Floats, Floats] | None
-) -> tuple[FactorHistory, Floats, Floats]:
-    """The history, and the two sets of moving averages at its end."""
-    step, dates = market.period, prices.index[1:]
-    returns, notes = returns_of(prices, step)
-    for note in notes:
-        warn(note)
-    moves = factors_of(returns, market.loadings, market.scales)
-    inputs, (trends, variances) = Inputs.of(moves, market.usual, step), start or (None, None)
-    trend, trends = averaged(inputs.moves, market.trend_kernel, step, trends)
-    variance, variances = averaged(inputs.squares, market.variance_kernel, step, variances)
-    past = np.sqrt(variance)
-    volatility = volatility_of(with_limits(market.coefficients, market.usual), trend, past)
-    sensitivity = np.ones(len(dates))
-    if market.sensitivity.deviation:
-        surprises = surprises_of(moves, market.drift, trend, past, step)
-        sensitivity = sensitivity_of(surprises / volatility)
-    names = list(market._factor_names(market.stocks)[: len(market.usual)])
-    tables = (pd.DataFrame(values, index=dates, columns=names) for values in (moves, volatility))
-    return FactorHistory(*tables, pd.Series(sensitivity, index=dates)), trends, variances  # type: ignore[call-arg,arg-type]
-
-
-def _columns_of(market: Fpdm, history: Source) -> pd.DataFrame:
-    prices = read_history(history).rename(columns=str)
-    source = prices.attrs["source"]
-    for stock in (stock for stock in market.stocks if stock not in prices):
-        raise InputError(f'{source} has no column "{stock}". Add it, empty if it has no prices.')
-    if len(prices) < 2:
-        raise InputError(f"{source} has one date at most, and so no returns. Give more.")
-    # A few days may straddle a holiday, but even then they are less than a week apart.
-    step = step_of(prices.index)
-    if abs(np.log(step / market.period)) > 0.1 and (len(prices) > 3 or step > 6 * market.period):
-        raise InputError(
-            f"{source} has {1 / step:g} dates a year, but the market was fitted to "
-            f"{1 / market.period:g}. Give a history of that frequency."
-        )
-    return prices[list(market.stocks)]
-
-
 def _without(prices: pd.DataFrame, drop: tuple[str, ...]) -> pd.DataFrame:
     names = list(map(str, prices.columns))
     for name in (name for name in drop if name not in names):
@@ -244,7 +176,7 @@ def _without(prices: pd.DataFrame, drop: tuple[str, ...]) -> pd.DataFrame:
     return kept
 
 
-def _warm_up(years: float | None, usable: Any, step: float) -> int:
+def _warm_up(years: float | None, usable: Ints, step: float) -> int:
     """The row at which the likelihood starts, counting only the `usable` rows."""
     spare = max(len(usable) - FEWEST_RETURNS, 0)
     if years is None:
@@ -258,9 +190,9 @@ def _warm_up(years: float | None, usable: Any, step: float) -> int:
     return int(usable[rows]) if rows else 0
 
 
-def _check_enough(prices: pd.DataFrame, seen: Any, warm_up: int, shared: int) -> None:
+def _check_enough(prices: pd.DataFrame, seen: Bools, warm_up: int, shared: int) -> None:
     counts, source = seen[warm_up:].sum(axis=0), prices.attrs["source"]
-    short = [f'"{prices.columns[j]}"' for j in np.flatnonzero(counts < FEWEST_RETURNS)]
+    short = [f'"{name}"' for name in prices.columns[counts < FEWEST_RETURNS]]
     if short:
         raise InputError(
             f"{source}: {', '.join(short)} cannot be fitted, with fewer than {FEWEST_RETURNS} "
@@ -295,7 +227,7 @@ def _doubts(found: Calibration, simulated: float, usual: float) -> list[str]:
         )
     if not 1 / _WARY < simulated / usual < _WARY:
         doubts.append(
-            f"The market factor's simulated volatility is {simulated:.1%}, against {usual:.1%} in "
-            "the history, which may be too short or may end in unusual times."
+            f"The market factor's long-run volatility is {simulated:.1%}, against {usual:.1%} in "
+            "the history. A longer history, or anchored = true, may bring them closer."
         )
     return doubts

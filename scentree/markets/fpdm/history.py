@@ -41,7 +41,9 @@ def returns_of(prices: pd.DataFrame, step: float) -> tuple[Floats, list[str]]:
         return {name: f"{total:,} {unit}" for name, total in totals if total}
 
     def date(flags: Bools, rows: pd.Index, word: str) -> dict[str, str]:
-        return {prices.columns[j]: f"{word} {rows[j]:%Y-%m-%d}" for j in np.flatnonzero(flags)}
+        return {
+            prices.columns[j]: f"{word} {rows[j]:%Y-%m-%d}" for j in np.flatnonzero(flags).tolist()
+        }
 
     zeros, seen = returns == 0, ~np.isnan(returns)
     size = np.nan_to_num(np.abs(np.log1p(returns)))
@@ -57,7 +59,10 @@ def returns_of(prices: pd.DataFrame, step: float) -> tuple[Floats, list[str]]:
         _note("Gaps", count(listed & alive & ~quoted, "missing"), left_out),
         _note(
             "Gaps in the dates",
-            {f"{dates[u]:%Y-%m-%d}": f"{days[u]:.0f} days" for u in np.flatnonzero(breaks)},
+            {
+                f"{day:%Y-%m-%d}": f"{n:.0f} days"
+                for day, n in zip(dates[:-1][breaks], days[breaks], strict=True)
+            },
             left_out,
         ),
         _note(
@@ -82,9 +87,10 @@ def returns_of(prices: pd.DataFrame, step: float) -> tuple[Floats, list[str]]:
 def _stale(returns: Floats) -> Bools:
     """Long runs of zero returns, each with the return after it, which catches up on them all."""
     zero = returns == 0
-    stale = np.zeros_like(zero)
+    stale = np.zeros(zero.shape, dtype=bool)
     if len(zero) >= STALE_RUN:
-        starts = np.lib.stride_tricks.sliding_window_view(zero, STALE_RUN, axis=0).all(axis=2)
+        runs = np.lib.stride_tricks.sliding_window_view(zero, STALE_RUN, axis=0)
+        starts = runs.sum(axis=2) == STALE_RUN
         for lag in range(STALE_RUN + 1):
             stale[lag : lag + len(starts)] |= starts[: len(zero) - lag]
     return stale

@@ -12,6 +12,7 @@ from scentree._arrays import Floats
 from scentree._errors import InputError, choices
 from scentree._files import PathLike
 from scentree._settings import Array, Settings
+from scentree.markets._prices import DAYS_A_YEAR
 from scentree.markets.fpdm.groups import GivenGroups, Groups, read_groups, weights_of
 from scentree.markets.fpdm.parts import (
     FLOOR,
@@ -32,7 +33,7 @@ from scentree.markets.stored import StoredMarket
 
 if TYPE_CHECKING:
     from scentree.data.reader import Source
-    from scentree.markets.fpdm.fitting import FactorHistory
+    from scentree.markets.fpdm.filtering import FactorHistory
 
 
 class Diagnostics(Settings):
@@ -42,7 +43,7 @@ class Diagnostics(Settings):
         observations: the returns in the likelihood, which follow those of the `warm_up`.
         eigenvalues: those of the common factors, as shares of all; `threshold` likewise.
         likelihoods: the mean log-likelihood of an observation after each round.
-        volatility: the market factor's, over five simulated years.
+        volatility: the market factor's, in the long run, by simulation.
         notes: the warnings that the fit gave.
     """
 
@@ -103,7 +104,7 @@ class Fpdm(StoredMarket, Layer):
     @model_validator(mode="after")
     def _sound(self) -> Self:
         self._check_arrays()
-        fed_back = persistence(*self.coefficients.T[1:3], self.trend_kernel, self.period)
+        fed_back = persistence(self.coefficients, self.trend_kernel, self.period)
         if fed_back.max() >= 1:
             raise InputError(
                 f"are explosive: {fed_back.max():.0%} of a factor's variance feeds back into it. "
@@ -149,7 +150,7 @@ class Fpdm(StoredMarket, Layer):
         *,
         common_factors: int | None = None,
         warm_up: float | None = None,
-        anchored: bool = True,
+        anchored: bool = False,
         drop: Sequence[str] = (),
     ) -> "Fpdm":
         """Split the returns into factors, then fit those by maximum likelihood.
@@ -163,7 +164,7 @@ class Fpdm(StoredMarket, Layer):
             warm_up: the first years, which only start the moving averages. By default one year,
                 or a fifth of the history if that is less.
             anchored: keep the estimate of S independent of the volatilities, as it is simulated.
-                False is the paper's algorithm as printed, which simulates too much volatility.
+                The paper's algorithm does not, and so simulates somewhat more volatility.
             drop: columns to leave out.
         """
         from scentree.markets.fpdm.fitting import FitOptions, fit
@@ -179,7 +180,7 @@ class Fpdm(StoredMarket, Layer):
         variance_kernel: Kernel,
         *,
         volatility: float,
-        step: float = 1 / 260,
+        step: float | str = "day",
     ) -> "Fpdm":
         """One driftless asset whose volatility is `b₀ + b₁·trend + b₂·√variance`.
 
@@ -193,7 +194,7 @@ class Fpdm(StoredMarket, Layer):
         return cls(
             source="A path-dependent volatility model with given parameters.",
             step=step,
-            period=step,
+            period=1 / DAYS_A_YEAR,
             stocks=("asset",),
             loadings=np.ones((1, 1)),
             scales=np.ones(1),
@@ -209,13 +210,13 @@ class Fpdm(StoredMarket, Layer):
 
     def update(self, history: "Source") -> Self:
         """The same parameters in the state at the end of a history that includes `as_of`."""
-        from scentree.markets.fpdm.fitting import updated_state
+        from scentree.markets.fpdm.filtering import updated_state
 
         return self.replace(**updated_state(self, history))
 
     def decompose(self, history: "Source") -> "FactorHistory":
         """The factors' `moves` and `volatilities` on each date of a history, and `sensitivity`."""
-        from scentree.markets.fpdm.fitting import factor_history
+        from scentree.markets.fpdm.filtering import factor_history
 
         return factor_history(self, history)
 

@@ -120,12 +120,13 @@ class Sensitivity(Settings):
         return self.replace(level=level, shock=shock)
 
 
-def persistence(trend: Floats, past: Floats, kernel: Kernel, step: float) -> Floats:
-    """The share of a factor's variance that its own moves feed back, from its b₁ and b₂.
+def persistence(coefficients: Floats, kernel: Kernel, step: float) -> Floats:
+    """The share of each factor's variance that its own moves feed back, through b₁ and b₂.
 
     At 1 or more the variance grows without end.
     """
     weights = np.array(kernel.weights)
+    _, trend, past, _ = coefficients.T
     share: Floats = trend**2 * (weights @ kernel.overlaps(step) @ weights) + past**2
     return share
 

@@ -61,7 +61,7 @@ class MarketFactor:
         self.overlaps = Kernel(times=self.times.tolist(), weights=tuple(even)).overlaps(self.step)
         self.x = np.array([*even, *even, 0.3, -0.05, 0.7, 0, 0, 0])
 
-    def improve(self, sensitivity: Floats) -> bool:
+    def improve(self, sensitivity: Floats, most_persistence: float) -> bool:
         seen = ~np.isnan(self.moves * sensitivity)
         trends, variances, moves = self.trends[seen], self.variances[seen], self.moves[seen]
         weight, count = 1 / (self.step * sensitivity[seen] ** 2), len(self.times)
@@ -81,7 +81,7 @@ class MarketFactor:
         def room(x: Floats) -> Floats:
             b0, b1, b2 = x[-6:-3]
             spread = np.sqrt(x[:count] @ self.overlaps @ x[:count])
-            return _room(b0 + b1 * mean_trend, b1 * spread, b2)
+            return _room(b0 + b1 * mean_trend, b1 * spread, b2, most_persistence)
 
         sums = np.hstack([np.kron(np.eye(2), np.ones(count)), np.zeros((2, 6))])
         whole = {"type": "eq", "fun": lambda x: sums @ x - 1, "jac": lambda x: sums}
@@ -110,13 +110,13 @@ def _loss(volatility: Floats, squares: Floats) -> tuple[float, Floats, Floats]:
     return float((np.log(held) + ratio / 2).mean()), slope, held
 
 
-def _room(level: float, trend: float, past: float) -> Floats:
+def _room(level: float, trend: float, past: float, most: float = MOST_PERSISTENCE) -> Floats:
     """Three margins, all positive if the volatility neither explodes nor dies away.
 
     With a volatility of v, the next has a mean square of `(level + past·v)² + (trend·v)²`.
     """
     rise = level + RESTING * (past - np.sqrt(max(1 - trend**2, 1e-4)))
-    return np.array([MOST_PERSISTENCE - trend**2 - past**2, rise[0], -rise[1]])
+    return np.array([most - trend**2 - past**2, rise[0], -rise[1]])
 
 
 def _room_slopes(trend: float, past: float) -> Floats:

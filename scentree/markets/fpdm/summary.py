@@ -37,7 +37,7 @@ def _fit(found: Diagnostics, usual: float) -> str:
         f"round(s), on {found.observations:,} returns that follow a warm-up of {found.warm_up:,}. "
         f"Mean log-likelihood in the last rounds: {rounds}.",
         f"The market factor's volatility is {usual:.1%} in the history, and {found.volatility:.1%} "
-        "over five years simulated from its end.",
+        "in the long run of a simulation.",
     ]
     return "\n".join([*lines, *(f"Note: {note}" for note in found.notes)])
 
@@ -69,7 +69,7 @@ def _drift(market: Fpdm) -> str:
 def _volatilities(market: Fpdm) -> str:
     common = market.loadings.shape[1]
     table = pd.DataFrame(market.coefficients, columns=["b₀", "b₁", "b₂", "b₃"]).assign(
-        feedback=persistence(*market.coefficients.T[1:3], market.trend_kernel, market.period),
+        feedback=persistence(market.coefficients, market.trend_kernel, market.period),
         historical=market.usual,
         kurtosis=market.kurtosis,
     )

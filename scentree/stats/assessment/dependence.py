@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from scentree._arrays import Floats
+from scentree._arrays import Floats, Ints
 from scentree._errors import InputError
 
 
@@ -86,7 +86,7 @@ def rank_losses(estimates: tuple[Floats, Floats], real: tuple[Floats, Floats]) -
 
 
 @njit(cache=True, nogil=True)
-def _ranks(series: Floats, order: Floats) -> Floats:
+def _ranks(series: Floats, order: Ints) -> Floats:
     """Ranks from 0 along each row; equal values share their mean rank."""
     ranks = np.empty_like(series)
     for row in range(len(series)):

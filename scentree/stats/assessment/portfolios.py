@@ -57,8 +57,9 @@ class Optimiser:
             among.flat[:: len(among) + 1] += ridge
             return among
 
+        held = np.empty(len(mean))
         for _ in range(_MOST_EXCHANGES):
-            held, rows = np.zeros(len(mean)), products[free]
+            held[:], rows = 0, products[free]
             if free.any():
                 among = covariance(rows, free).T
                 _, held[free], failed = lapack.dposv(among, reward[free], lower=1, overwrite_a=1)
@@ -71,7 +72,7 @@ class Optimiser:
             free ^= wrong
         # Exchanging many at once can go round in circles; one at a time is slower and sure.
         root = cholesky(covariance(products, np.ones_like(free)))
-        held = nnls(root, solve_triangular(root, reward, trans="T"), maxiter=50 * len(mean))[0]
+        held[:] = nnls(root, solve_triangular(root, reward, trans="T"), maxiter=50 * len(mean))[0]
         free[:] = held > 0
         return held
 
