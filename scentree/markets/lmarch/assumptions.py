@@ -60,6 +60,7 @@ def read_assumptions(
         return _from_columns(table, units)
     asset = _column(table, "asset", columns, _text_columns(table), required=True)
     names = _names(table, str(asset))
+    table = _respelt(table, names)
     others = [name for name in table.columns if name != asset and name not in names]
     words = [name for name in others if name in _text_columns(table)]
     numbers = [name for name in others if name not in words]
@@ -92,7 +93,8 @@ def read_correlation(source: TableFile | pd.DataFrame) -> pd.DataFrame:
     """A matrix with the assets' names over its columns, and perhaps beside its rows."""
     table = _read(source)
     if labels := _text_columns(table):
-        return _square(table.set_axis(_names(table, labels[0])))
+        names = _names(table, labels[0])
+        return _square(_respelt(table, names).set_axis(names))
     if len(table) != len(table.columns):
         raise InputError(
             f"{table.attrs['source']} has {len(table)} rows for {len(table.columns)} assets. Give "
@@ -161,6 +163,13 @@ def _names(table: pd.DataFrame, column: str) -> list[str]:
         seen = f'"{names[row]}" again' if names[row] else "no name"
         raise InputError(f"{table.attrs['source']}, row {row} has {seen}. Name each asset once.")
     return list(names)
+
+
+def _respelt(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """With the columns that are headed by an asset spelt as its row is."""
+    numbers = list(table.select_dtypes("number").columns)
+    found = {name: matching(name, numbers) for name in names}
+    return table.rename(columns={own[0]: name for name, own in found.items() if len(own) == 1})
 
 
 def _as_decimals(

@@ -112,6 +112,8 @@ def fit(history: Source | None, options: LmarchOptions) -> Lmarch:
     estimated = len(drift) < len(names)
     drift = estimates.completed("drift", drift, names)
 
+    _warn_of_gaps(table, options, names)
+
     suggested = {
         name: class_of(name, table.categories.get(name, ""), options.asset_classes)
         for name in names
@@ -157,6 +159,15 @@ def adjusted(market: Lmarch, options: LmarchOptions, history: Source | None = No
     )
     _warn_of_lost_skew(market)
     return market if history is None else market.update(history)
+
+
+def _warn_of_gaps(table: Assumptions, options: LmarchOptions, names: Sequence[str]) -> None:
+    """A column with some cells empty is more likely a slip than a wish for the history's figure."""
+    for key, listed in (("drift", table.drift), ("volatility", table.volatility)):
+        assumed = _assumed(key, listed, options, names)
+        lacking = [name for name in names if name not in assumed]
+        if listed and lacking and key not in options.from_history:
+            warn(f"{table.source} has no {key} for {', '.join(lacking)}, so the history's is used.")
 
 
 def _warn_of_lost_skew(market: Lmarch) -> None:
@@ -238,8 +249,9 @@ def _correlation(
     if table is None or "correlation" in options.from_history:
         return estimates.correlation(names)
     place = table.attrs["source"]
-    for name in (name for name in names if name not in table):
+    known = table.columns[np.diag(table.notna())]
+    for name in (name for name in names if name not in known):
         raise InputError(
-            f'{place} has no correlations for "{name}". {choices(name, table.columns)}'
+            f'{place} has no correlations for "{name}". Give it a row and a column of that name.'
         )
     return usable_correlation(table.loc[list(names), list(names)].to_numpy(), names, place)

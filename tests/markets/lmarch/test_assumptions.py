@@ -40,7 +40,7 @@ def test_every_layout_gives_the_same_market(written, tmp_path):
         frame[list(frame.index)].iloc[::-1].to_excel(book, sheet_name="Correlation")
     sheet = {"file": tmp_path / "cma.xlsx"}
     triangle = (
-        "Name,Mean,Vol,shares,gilts,gold\nshares,7%,16%,1,,\ngilts,3%,6%,.2,1,\ngold,4%,15%,.1,0,1"
+        "Name,Mean,Vol,Shares,GILTS,gold\nshares,7%,16%,1,,\ngilts,3%,6%,.2,1,\ngold,4%,15%,.1,0,1"
     )
     wide = "shares,gilts,gold\n7,3,4\n16,6,15\n1,.2,.1\n.2,1,0\n.1,0,1"
     for options in (
@@ -123,7 +123,7 @@ def test_the_danish_assumptions(shared_data):
         (TABLE.replace("1,0.2,0.1", "1,0.3,0.1"), {}, "shares with gilts is 0.3"),
         (TABLE.replace("0.2", "20"), {}, "Give decimals from -1 to 1"),
         (TABLE.replace("\ngold", "\ngilts"), {}, 'row 4 has "gilts" again'),
-        (TABLE.replace(",gold\n", ",silver\n"), {}, "gold with gold is missing"),
+        (TABLE.replace(",gold\n", ",silver\n"), {}, 'no correlations for "gold"'),
         (TABLE.replace("volatility", "return 2023"), {}, "columns.return is missing"),
         (TABLE, {"columns": {"return": "retrun"}}, 'Did you mean "return"'),
         (TABLE, {"assets": ["share"]}, 'Did you mean "shares"'),
@@ -135,6 +135,12 @@ def test_the_danish_assumptions(shared_data):
 def test_faults_in_assumptions_are_named(written, text, options, message):
     with pytest.raises(st.InputError, match=message):
         Lmarch.fit(assumptions=written(text), **options)
+
+
+def test_an_empty_cell_is_filled_from_history_with_a_warning(written, history):
+    with pytest.warns(st.ScentreeWarning, match="no volatility for gilts"):
+        market = Lmarch.fit(history, assumptions=written(TABLE.replace("0.06", "")))
+    assert market.volatility[1] == pytest.approx(history["gilts"].pct_change().std() * 12**0.5)
 
 
 def test_too_short_a_history_is_named(history):
