@@ -180,7 +180,8 @@ def quarterly():
 def test_levels_and_rates_are_not_taken_for_prices(quarterly):
     observed = observe(st.preset("us"), [Source("us", quarterly, "percent")])
     assert list(observed.prices) == ["equity", "corporate_bonds", "commodities"]
-    assert set(observed.levels) == {"output_gap", "inflation", "short_rate", "long_rate"}
+    assert set(observed.levels) == {"inflation", "short_rate", "long_rate"}
+    assert "output gap is left out" in " ".join(observed.notes)  # the preset's is not filtered
     assert observed.levels["long_rate"].to_numpy() == pytest.approx(quarterly["long_rate"] / 100)
 
 
@@ -210,6 +211,23 @@ def test_a_stored_cascade_forgets_its_estimates_and_views(quarterly):
     stored = Cascade.fit(quarterly, rates="percent", means={"inflation": 0.02, "equity": 0.05})
     again = Cascade.fit(past, rates="percent", equations=options_of(stored, None).equations)
     assert again.long_run_means == pytest.approx(Cascade.fit(past, rates="percent").long_run_means)
+
+
+def test_a_preset_is_backtested_on_the_assets_that_the_history_has(tmp_path):
+    found = validated(tmp_path, {"preset": "us"}, history="bundled:us-quarterly", assets=["equity"])
+    assert {"equity", "commodities"} <= {track.name for track in found.backtest.tracks}
+    assert '"government_bonds", "inflation_linked_bonds"' in " ".join(found.backtest.notes)
+
+
+def test_the_two_fits_differ_in_correlation_alone(shared_data):
+    history = History(shared_data / "us" / "us_quarterly.csv")
+    tested = backtest(history, FitOptions(), "percent", None, 1)
+    same = {t.name: np.array_equal(*t.bands.values()) for t in tested.tracks}
+    assert (str(tested.fitted_to), same["inflation"], same["equal weights"]) == (
+        "2016Q4",
+        True,
+        False,
+    )
 
 
 def test_the_default_backtest_is_left_out_with_a_reason(tmp_path):
@@ -245,15 +263,16 @@ def study(tmp_path):
 
 
 def test_a_named_history_leaves_the_market_as_it_is(study, tmp_path):
-    found = validated(tmp_path, {"preset": "world-equity"}, history="two.csv", assets=["b"])
+    file = str(tmp_path / "two.csv")
+    found = validated(tmp_path, {"preset": "world-equity"}, history=file, assets=["b"], paths=50)
     history = walk(months(100))[["b"]]
     market = st.preset("world-equity")
-    expected = compare(market, observe(market, [Source("", history)]), paths=39, seed=0)
+    expected = compare(market, observe(market, [Source("", history)]), paths=50, seed=0)
     assert facts_of(found.comparison, "equity") == facts_of(expected, "equity")
 
 
 def test_without_a_history_the_simulation_stands_alone(command, study, tmp_path):
-    status, out, _ = command("validate", study, "--paths", 39, "--out", "alone")
+    status, out, _ = command("validate", study, "--paths", 50, "--out", "alone")
     saved = json.loads((tmp_path / "alone" / "validation.json").read_text())
     assert (status, saved["history"], saved["summary"]) == (0, None, None)
     assert "no history to compare with" in out

@@ -87,7 +87,6 @@ def backtest(
     last = _last_fitted(periods, history.step, fit_to)
     notes: list[str] = []
     past, options = _known_by(last, history, options, notes)
-    rates = "percent" if history._rate_unit(rates) == 100 else "decimal"
     dynamic = "dcc" if options.correlation == "constant" else options.correlation
     later = periods[periods > last]
     with collected_warnings() as warnings:
@@ -110,7 +109,7 @@ def backtest(
     drawn = {e.name for e in market.equations if e.shock}
     factors = [name for name in market.factors if name in drawn]
     assets = [name for name in market.assets if name in history.table]
-    actual = history.variables(factors, rates).loc[later]
+    actual = history.variables(market.factors, rates).loc[later]
     realised = _series(
         1 + actual[assets].to_numpy()[None] * history.step,
         assets,
@@ -158,11 +157,12 @@ def _known_by(
         for name in past.columns
         if name not in factors and past[name].count() <= _FEWEST_RETURNS
     ]
+    young += [e.name for e in options.equations if e.shock and e.name not in {*factors, *past}]
     if young:
         notes.append(
             f"Left out for having under {_FEWEST_RETURNS} returns by {last}: {listed(young)}."
         )
-    past = past.drop(columns=young)
+    past = past.drop(columns=young, errors="ignore")
     past.attrs["source"] = f"{history.name} up to {last}"
     if options.means:
         notes.append(

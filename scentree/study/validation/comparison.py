@@ -113,7 +113,10 @@ def compare(
     notes += _losses(findings)
     findings = [finding for finding in findings if finding.facts]
     if not findings:
-        raise InputError(f"Nothing is left to measure. {' '.join(notes)}")
+        raise InputError(
+            f"is {paths}, but so many fall to 0 that too few are left for a band. Raise it.",
+            "paths",
+        )
     return Comparison(observed, step, paths, skipped * step, findings, notes)
 
 

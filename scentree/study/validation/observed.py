@@ -73,7 +73,7 @@ def observe(market: Market, sources: Sequence[Source], column: str | None = None
         found |= {asset: table[asset] for asset in prices}
     economy, levels = None, pd.DataFrame()
     if (cascade := cascade_of(market)) and every == 1:
-        economy, levels = _economy(cascade, tables[0], sources[0])
+        economy, levels = _economy(cascade, tables[0], sources[0], notes)
     if not found and levels.empty:
         raise InputError(_no_match(market, sources[-1]))
     if missing := [asset for asset in market.assets if asset not in found]:
@@ -152,10 +152,10 @@ def _columns(market: Market, table: pd.DataFrame, column: str | None) -> dict[st
 
 def _positive(source: Source, heading: str) -> "pd.Series[float]":
     series = source.table[heading]
-    for date, price in series[series <= 0].head(1).items():
+    if series.min() <= 0:
         raise InputError(
-            f"{source.name}: {heading} is {price:g} on {date:%Y-%m-%d}, but it is read as a price. "
-            "Give positive total-return prices, and leave gaps empty."
+            f"{source.name}: {heading} is {series.min():g} on {series.idxmin():%Y-%m-%d}, but it "
+            "is read as a price. Give positive total-return prices, and leave gaps empty."
         )
     return series
 
@@ -192,7 +192,7 @@ def _on_steps(table: pd.DataFrame, step: float, name: str) -> tuple[pd.DataFrame
 
 
 def _economy(
-    cascade: Cascade, table: pd.DataFrame, source: Source
+    cascade: Cascade, table: pd.DataFrame, source: Source, notes: list[str]
 ) -> tuple[History | None, pd.DataFrame]:
     """The cascade's part of a table, and the factors in it that the cascade draws at random."""
     known = {folded(name): name for name in (*ECONOMY, *(e.name for e in cascade.equations))}
@@ -206,7 +206,13 @@ def _economy(
     table.attrs["source"] = source.name
     history = History(table)
     factors = [e.name for e in cascade.equations if e.kind == "factor" and e.shock]
-    levels = history.variables(factors, source.rates).filter(factors)
+    levels = history.variables(cascade.factors, source.rates).filter(factors)
+    if "output_gap" in levels and history.filters_gap != cascade.filtered_gap:
+        levels = levels.drop(columns="output_gap")
+        notes.append(
+            "The output gap is left out: only one of the market and the history takes it from "
+            "potential GDP."
+        )
     return history, levels.set_axis([period.ordinal for period in levels.index])
 
 
