@@ -17,10 +17,10 @@ class Noise:
         self.paths = paths
 
     def normal(self, steps: int, size: int) -> Floats:
-        return self.rng.standard_normal((self.paths, steps, size))
+        return _normal(self.rng, (self.paths, steps, size))
 
     def chisquare(self, degrees: float, steps: int, size: int = 1) -> Floats:
-        return self.rng.chisquare(degrees, (self.paths, steps, size))
+        return _chisquare(self.rng, degrees, (self.paths, steps, size))
 
 
 class BalancedNoise(Noise):
@@ -37,7 +37,7 @@ class BalancedNoise(Noise):
         self._half = each // 2
 
     def normal(self, steps: int, size: int) -> Floats:
-        draws = self.rng.standard_normal((self._groups, self._half, steps, size))
+        draws = _normal(self.rng, (self._groups, self._half, steps, size))
         if 0 < 3 * size <= self._half:
             total = np.einsum("gpsk->gpk", draws)
             root = np.linalg.cholesky(total.mT @ total / (self._half * steps))
@@ -48,5 +48,22 @@ class BalancedNoise(Noise):
         return mirrored.reshape(self.paths, steps, size)
 
     def chisquare(self, degrees: float, steps: int, size: int = 1) -> Floats:
-        draws = self.rng.chisquare(degrees, (self._groups, 1, self._half, steps, size))
+        draws = _chisquare(self.rng, degrees, (self._groups, 1, self._half, steps, size))
         return np.repeat(draws, 2, axis=1).reshape(self.paths, steps, size)
+
+
+def _normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    from scentree.markets import ziggurat  # numba is slow to import
+
+    return ziggurat.normal(rng, shape)
+
+
+def _chisquare(rng: np.random.Generator, degrees: float, shape: tuple[int, ...]) -> Floats:
+    if degrees not in (4, 6, 8, 10):
+        return rng.chisquare(degrees, shape)
+    # A sum of a few exponentials takes one logarithm, and half the time of the general method.
+    product = np.ones(shape)
+    for _ in range(int(degrees) // 2):
+        product *= 1 - rng.random(shape)
+    draws: Floats = -2 * np.log(product)
+    return draws

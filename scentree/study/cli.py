@@ -1,5 +1,6 @@
 """The `scentree` command: its subcommands, and how their failures reach the user."""
 
+import io
 import pkgutil
 import sys
 import warnings
@@ -60,6 +61,9 @@ def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 without an optimal solution and 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console's code page may lack a name's letters
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="scentree")
     except ScentreeError as error:

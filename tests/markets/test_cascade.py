@@ -250,6 +250,8 @@ def test_an_update_reaches_the_state_that_the_simulation_had(unfloored):
     np.testing.assert_allclose(np.tril(updated.shocks[1].q), np.tril(move.state["q_1"][0]))
     with pytest.raises(InputError, match="stands at 2024Q4"):
         unfloored.update(path)
+    with pytest.raises(InputError, match="fitted with potential GDP"):
+        updated.update(path.drop(columns="potential_gdp"))
 
 
 @pytest.mark.parametrize("steps", [1, 8])
@@ -283,6 +285,14 @@ def test_an_explosive_fit_is_refused(history):
         (lambda t: t.head(12), {}, "10 usable periods for output_gap"),
         (lambda t: t.assign(equity=t["equity"].pct_change()), {}, "equity is -"),
         (lambda t: t.assign(short_rate=100 * t["short_rate"]), {}, "short_rate looks like"),
+        (lambda t: t.assign(potential_gdp=1e5), {}, "output gap of 100%"),
+        (lambda t: t.assign(output_gap=t["real_gdp"] - 100), {}, "output_gap looks like a percent"),
+        (
+            lambda t: t.assign(long_rate=5 + t["long_rate"], inflation=0.02),
+            {"rates": "percent"},
+            "inflation looks like a decimal",
+        ),
+        (None, {"exclude": ["1720:"]}, r"exclude\[0\] is \"1720:\""),
         (None, {"exclude": ["1999"]}, r"exclude\[0\] is \"1999\""),
         (None, {"means": {"equty": 0.05}}, 'Did you mean "equity"'),
         (None, {"means": {"equity": 7}}, "means.equity is 7"),
@@ -295,6 +305,7 @@ def test_an_explosive_fit_is_refused(history):
         (None, {"equations": [{"name": "equity", "regressors": ["gap[-1]"]}]}, "names no variable"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*short_rate looks like")
 def test_bad_input_is_named(history, change, options, message):
     with pytest.raises(InputError, match=message):
         Cascade.fit(change(history) if change else history, **options)

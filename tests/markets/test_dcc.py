@@ -14,13 +14,23 @@ from scentree.markets.dcc.process import normal_joint_falls
 CORRELATION = np.array([[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]])
 
 
+class NumpyNoise(Noise):
+    """Keeps the samples here fixed, as some were chosen for the shape of their likelihood."""
+
+    def normal(self, steps, size):
+        return self.rng.standard_normal((self.paths, steps, size))
+
+    def chisquare(self, degrees, steps, size=1):
+        return self.rng.chisquare(degrees, (self.paths, steps, size))
+
+
 def process(dynamics=(0.04, 0.03, 0.9), degrees=None, tarch=(0.04, 0.1, 0.85)):
     return Dcc.at_rest({"a": 0.02, "b": 0.3, "c": 0.001}, CORRELATION, tarch, dynamics, degrees)
 
 
 def simulated(dcc, steps, paths=1, seed=0):
     variance, q = np.tile(dcc.variance, (paths, 1)), np.tile(dcc.q, (paths, 1, 1))
-    return dcc.advance(variance, q, steps, Noise(np.random.default_rng(seed), paths))
+    return dcc.advance(variance, q, steps, NumpyNoise(np.random.default_rng(seed), paths))
 
 
 def history(dcc, steps, seed=0):

@@ -3,10 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import scentree as st
 from scentree import InputError, ScentreeWarning
-from scentree.markets import Market, Move
+from scentree.markets import Market, Move, Noise
 from scentree.markets.noise import BalancedNoise
 
 
@@ -64,6 +65,22 @@ def test_saved_paths(tmp_path):
         index="path", columns="time", values="price:equity"
     )
     np.testing.assert_allclose(table, paths.price("equity"))
+
+
+def test_normal_draws_are_normal_out_to_the_tails_and_independent():
+    draws = Noise(np.random.default_rng(0), 1000).normal(1000, 4).ravel()
+    edges = np.concatenate([[-np.inf], np.linspace(-4.4, 4.4, 177), [np.inf]])
+    expected = len(draws) * np.diff(stats.norm.cdf(edges))
+    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 0.001
+    for series in (draws, draws**2):
+        for lag in (1, 2, 4):
+            assert abs(np.corrcoef(series[lag:], series[:-lag])[0, 1]) < 4 / np.sqrt(len(draws))
+
+
+@pytest.mark.parametrize("degrees", [4, 5.5, 8])
+def test_chisquare_draws(degrees):
+    draws = Noise(np.random.default_rng(0), 1000).chisquare(degrees, 100).ravel()
+    assert stats.kstest(draws, stats.chi2(degrees).cdf).pvalue > 0.001
 
 
 def test_balanced_noise_has_exact_moments_in_each_group():

@@ -158,7 +158,7 @@ def test_a_missing_study_or_section(command, planning):
 def test_an_infeasible_study_names_its_rules_and_keeps_earlier_results(command):
     command("run", "pension", *SMALL)
     before = files("results")
-    poor = ["--set", "problem.holdings={equity = 100}", "--set", "problem.remedial_limit=1"]
+    poor = ["--set", "problem.holdings={equity = 20}", "--set", "problem.remedial_limit=1"]
     status, out, err = command("run", "pension", *SMALL, *poor)
     assert (status, out) == (1, "")
     assert "infeasible: remedial_limit cannot be met" in err

@@ -130,6 +130,7 @@ def fit(source: Source, options: FitOptions) -> Cascade:
         shocks=shocks,
         recent=data.recent(equations),
         as_of=str(periods[-1]),
+        filtered_gap=history.filters_gap,
         regressions=regressions,
     )
     floors = {**market.lower_bounds(), **options.floors}
@@ -149,6 +150,12 @@ def updated_state(market: Cascade, source: Source, rates: Any) -> dict[str, Any]
         raise InputError(
             f"{history.name} has {1 / history.step:g} periods a year, but the market has "
             f"{1 / market.step:g}. Give a history of the market's frequency."
+        )
+    if history.filters_gap != market.filtered_gap and "real_gdp" in history.table:
+        fitted, fix = ("without", "Drop") if market.filtered_gap else ("with", "Add")
+        raise InputError(
+            f"The market was fitted {fitted} potential GDP, so {history.name} would give it "
+            f"another kind of output gap. {fix} the column potential_gdp, or fit afresh."
         )
     data = _Data(history, market.equations, rates)
     for equation in market.equations:

@@ -51,6 +51,11 @@ class History:
         self.table = table.loc[: complete[-1]]
         for name, series in self.table.items():
             gaps = series.index[series.isna() & series.notna().cummax()]
+            if name in ("real_gdp", "potential_gdp") and len(gaps) > series.count():
+                raise InputError(
+                    f"{self.name}: {name} is missing on most dates. Give a table at its frequency, "
+                    'or in a study set data.frequency = "quarterly".'
+                )
             if len(gaps):
                 warn(
                     f"{self.name}: {name} is missing in {len(gaps)} period(s), first {gaps[0]}. "
@@ -63,9 +68,14 @@ class History:
         """Every variable. Columns named in `factors` are levels; other extra columns are prices."""
         table = self.table
         levels = [name for name in table.columns if name in RATES or name in factors]
-        result = table[levels] / self._rate_unit(rates)
+        result = table[levels] / self._rate_unit(levels, rates)
         if "output_gap" not in result and "real_gdp" in table:
             result["output_gap"] = self._gap()
+        if "output_gap" in result and (widest := result["output_gap"].abs().max()) > 0.5:
+            raise InputError(
+                f"{self.name} gives an output gap of {widest:.0%}. Give real_gdp and potential_gdp "
+                "in one unit, or output_gap in that of the rates."
+            )
         if "inflation" not in result and "cpi" in table:
             result["inflation"] = self._growth("cpi")
         for name in table.columns.difference([*ECONOMY, *levels], sort=False):
@@ -74,18 +84,20 @@ class History:
             result["risk_premium"] = result["equity"] - result["short_rate"].shift()
         return result
 
+    @property
+    def filters_gap(self) -> bool:
+        """Whether the output gap comes from a filter, for lack of potential GDP."""
+        return not {"output_gap", "potential_gdp"} & set(self.table.columns)
+
     def excluded(self, spans: Sequence[str]) -> Bools:
         """Which periods lie in spans such as "2020" or "1979Q4:1982Q4"."""
         periods = pd.PeriodIndex(self.table.index)
         inside = np.zeros(len(periods), dtype=bool)
         for position, span in enumerate(spans):
-            first, _, last = span.partition(":")
             try:
-                begin, end = (
-                    pd.Period(first.strip()).start_time,
-                    pd.Period((last or first).strip()).end_time,
-                )
-                here = (periods.end_time >= begin) & (periods.start_time <= end)
+                ends = [pd.Period(end.strip()) for end in span.split(":", maxsplit=1)]
+                here = periods.end_time >= ends[0].start_time
+                here &= periods.start_time <= ends[-1].end_time
             except (ValueError, AttributeError):
                 here = np.zeros_like(inside)
             if not here.any():
@@ -97,18 +109,24 @@ class History:
             inside |= here
         return inside
 
-    def _rate_unit(self, rates: str | None) -> float:
-        sizes = self.table.filter(["short_rate", "long_rate"]).abs().quantile(0.9)
-        looks = {name: "percent" if size > 0.4 else "decimal" for name, size in sizes.items()}
-        unit = rates or looks.get("long_rate", "decimal")
-        if "inflation" in self.table and self.table["inflation"].abs().median() > 0.4:
-            looks["inflation"] = "percent"
-        for name, look in looks.items():
-            if look != unit and (rates is None or look == "percent" or sizes.max() < 0.25):
-                raise InputError(
-                    f"{self.name}: {name} looks like a {look} rate, but the table's rates are read "
-                    f'as {unit}. Use one unit, and set rates = "percent" or "decimal".'
-                )
+    def _rate_unit(self, levels: list[str], rates: str | None) -> float:
+        """What to divide rates by. The long rate tells, being the one that is never near zero."""
+        sizes = self.table[levels].abs()
+        unit = rates or ("percent" if sizes.filter(["long_rate"]).max().max() > 0.4 else "decimal")
+        if unit == "percent":
+            odd, look = sizes.columns[sizes.max() < 0.3], "decimal"
+        else:
+            odd, look = sizes.columns[sizes.quantile(0.75) > 0.4], "percent"
+        for name in odd:
+            doubt = (
+                f"{self.name}: {name} looks like a {look} rate, but the table's rates are read as "
+                f'{unit}. Use one unit, and set rates = "percent" or "decimal".'
+            )
+            # A short rate can lie near zero for decades, and a user's factor may be anything.
+            if name not in RATES or (name == "short_rate" and rates == "percent"):
+                warn(doubt)
+            else:
+                raise InputError(doubt)
         if rates is None and unit == "percent":
             warn(f'{self.name}: rates are read as percent. Set rates = "percent" to confirm it.')
         return 100.0 if unit == "percent" else 1.0

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 from scipy.linalg import block_diag
 
 from scentree._arrays import Floats
@@ -44,6 +44,7 @@ class Cascade(StoredMarket):
         shocks: independent groups that between them hold every equation's shock.
         recent: (lags, equations) the latest values, newest first.
         as_of: the period of the newest, such as "2024Q4".
+        filtered_gap: whether the fit took the output gap from a filter.
         views: the long-run means that were set, not estimated.
     """
 
@@ -52,7 +53,8 @@ class Cascade(StoredMarket):
     equations: tuple[Equation, ...]
     shocks: tuple[Dcc, ...]
     recent: Array
-    as_of: str | None = None
+    as_of: str | None = Field(None, pattern=r"^[12]\d{3}(Q[1-4]|-(0[1-9]|1[0-2]))?$")
+    filtered_gap: bool = False
     views: dict[str, float] = {}
     regressions: dict[str, Regression] = {}
 
@@ -131,9 +133,7 @@ class Cascade(StoredMarket):
         for name, mean in means.items():
             self._check_name(name, self._system.names, "means")
             if not (isinstance(mean, Real) and abs(mean) < 0.5):
-                raise InputError(
-                    f"is {mean}. Give a yearly decimal: 0.03 for 3%.", f"means.{name}"
-                )
+                raise InputError(f"is {mean}. Give a yearly decimal: 0.03 for 3%.", f"means.{name}")
         views = {**self.views, **means}
         constants = self._system.constants_for(views)
         equations = [

@@ -26,7 +26,10 @@ class Section(FitOptions, MarketSection):
             return fit(self._table(self.equations), self.model_copy(update={"rates": self._unit}))
         market = self.stored()
         assert isinstance(market, Cascade)
-        market = market.with_means(self.means).with_floors(self.floors)
+        lifted = market.with_floors(
+            dict.fromkeys(self.floors, -1.0)
+        )  # as a view may lie below them
+        market = lifted.with_means(self.means).with_floors(self.floors)
         if self.data is None:
             return market
         return market.update(self._table(market.equations, market.step), rates=self._unit)
