@@ -7,7 +7,7 @@ from scipy import stats
 
 import scentree as st
 from scentree.markets import Fpdm, Layered, Noise
-from scentree.markets.fpdm import Kernel, draws, system
+from scentree.markets.fpdm import Kernel, system
 from scentree.markets.noise import BalancedNoise
 from scentree.markets.protocol import take
 
@@ -71,7 +71,7 @@ def test_one_asset_is_the_four_factor_pdv_model():
 
 
 def test_the_fast_draws_are_independent_normals():
-    values = draws.normal(Noise(np.random.default_rng(0), 4), 1000, 2000).ravel()
+    values = Noise(np.random.default_rng(0), 4).normal(1000, 2000).ravel()
     edges = np.array([-np.inf, *np.linspace(-4.4, 4.4, 177), np.inf])
     counts = np.histogram(values, edges)[0]
     assert stats.chisquare(counts, np.diff(stats.norm.cdf(edges)) * len(values)).pvalue > 1e-3
@@ -225,6 +225,9 @@ def test_groups_come_from_a_file(market, tmp_path):
     path = tmp_path / "groups.csv"
     path.write_text("Stock,Group,Weight\nS0,b,0.25\nS1,a,1\nS2,b,0.75\n")
     assert market.grouped(path).groups == {"b": {"S0": 0.25, "S2": 0.75}, "a": {"S1": 1}}
+    path.write_text("stock,group\nS0,Energy\nS1,energy\n")
+    with pytest.raises(st.InputError, match='row 3 has the group "energy", and an earlier row'):
+        market.grouped(path)
     path.write_text("stock,group\nS0,b\nS1,\n")
     with pytest.raises(st.InputError, match='row 3, column "group" is empty'):
         market.grouped(path)

@@ -122,14 +122,14 @@ def test_ten_stocks_keep_their_correlations(prices):
 
 def test_more_stocks_than_days():
     true = known_market(130)
-    market = Fpdm.fit(history_from(true, 100))
+    prices = history_from(true, 100)
+    market = Fpdm.fit(prices)
     assert market.loadings.shape == (130, 3)
     ours, theirs = (
         np.corrcoef(np.diff(np.log(each.simulate(20, 1).prices), axis=1).reshape(-1, 130).T)
         for each in (market, true)
     )
-    # No worse than a sample correlation over a hundred days, whose error is up to 0.1.
-    assert np.sqrt(np.mean((ours - theirs) ** 2)) < 0.1
+    assert np.linalg.norm(ours - theirs) < np.linalg.norm(prices.pct_change().corr() - theirs)
     assert np.linalg.matrix_rank(ours) == 130
 
 

@@ -55,7 +55,7 @@ def updated_state(market: Fpdm, history: Source) -> dict[str, Any]:
     return {
         "trends": trends,
         "variances": variances,
-        "sensitivity": process.after(seen.sensitivity.to_numpy(float))
+        "sensitivity": process.after(np.asarray(seen.sensitivity, dtype=np.float64))
         if process.deviation
         else process,
         "prices": np.where(np.isnan(last), market.prices, last),

@@ -1,6 +1,7 @@
 """The portfolios of stocks that an optimiser trades."""
 
 from collections.abc import Mapping, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -32,6 +33,14 @@ def read_groups(source: Source) -> GivenGroups:
             raise InputError(f'{name}, row {row}, column "{column}" is empty. Fill it in.')
     for row in table.index[table.duplicated(["stock", "group"])][:1]:
         raise InputError(f"{name}, row {row} repeats a stock of its group. Remove one of the two.")
+    spelling: dict[str, str] = {}
+    for row, group in table["group"].items():
+        first = spelling.setdefault(normalize("NFKC", group).casefold().rstrip("."), group)
+        if first != group:
+            raise InputError(
+                f'{name}, row {row} has the group "{group}", and an earlier row "{first}". Spell '
+                "them alike, or tell them apart."
+            )
     return {
         str(group): dict(zip(rows["stock"], rows[extra["weight"]], strict=True))
         if "weight" in extra

@@ -6,7 +6,7 @@ import numpy as np
 
 from scentree._arrays import Floats, Ints
 from scentree._work import batches
-from scentree.markets.fpdm import draws, kernels
+from scentree.markets.fpdm import kernels
 from scentree.markets.fpdm.parts import Drift, Kernel, Sensitivity, volatility_of
 from scentree.markets.noise import Noise
 from scentree.markets.protocol import Move, State
@@ -156,7 +156,7 @@ class System:
         process = self.sensitivity
         if not process.deviation:
             return np.ones((noise.paths, ticks))
-        pair = draws.normal(noise, ticks, 2)  # the random sign gives a mirrored path the same S
+        pair = noise.normal(ticks, 2)  # the random sign gives a mirrored path the same S
         arma = [process.autoregression, process.moving_average, process.deviation]
         found: Floats = kernels.run_sensitivity(
             state["sensitivity"],
@@ -170,10 +170,10 @@ class System:
 
 def _shocks(noise: Noise, ticks: int, tails: Floats) -> Floats:
     """(paths, ticks, factors) X·W: normal-lognormal, with mean 0 and variance 1."""
-    normal = draws.normal(noise, ticks, len(tails))
+    normal = np.ascontiguousarray(noise.normal(ticks, len(tails)))
     if not tails.any():
         return normal
-    mixed = draws.normal(noise, ticks, len(tails))
+    mixed = np.ascontiguousarray(noise.normal(ticks, len(tails)))
     kernels.tail_exponents(normal.reshape(-1, len(tails)), mixed.reshape(-1, len(tails)), tails)
     np.exp(mixed, out=mixed)
     mixed *= normal
