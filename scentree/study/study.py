@@ -11,6 +11,7 @@ from pydantic import NonNegativeInt
 from scentree._errors import InputError, section
 from scentree._settings import Settings, relative_to
 from scentree.models import Model
+from scentree.study.evaluation.section import EvaluationSection
 from scentree.study.file import find_study, read_study
 from scentree.study.markets import MarketSection, market_section
 from scentree.study.problems import problem_section
@@ -42,6 +43,7 @@ class Study:
     tree: TreeSection | None
     problem: Model | None
     solver: SolverSection
+    evaluation: EvaluationSection
 
     @classmethod
     def load(cls, name: str, overrides: Sequence[str] = ()) -> "Study":
@@ -61,9 +63,10 @@ class Study:
                 problem = None if layout.problem is None else problem_section(layout.problem)
             with section("solver"):
                 solver = SolverSection(**layout.solver)
-        return cls(
-            path, content, layout.title or path.stem, layout.seed, market, tree, problem, solver
-        )
+            with section("evaluation"):
+                evaluation = EvaluationSection(**layout.evaluation)
+        sections = market, tree, problem, solver, evaluation
+        return cls(path, content, layout.title or path.stem, layout.seed, *sections)
 
     def needs(self, part: _T | None, name: str) -> _T:
         if part is None:
@@ -86,6 +89,7 @@ class Study:
             "tree": self.tree,
             "problem": self.problem,
             "solver": self.solver,
+            "evaluation": self.evaluation,
         }
         tables = {
             name: part.model_dump(mode="json", exclude_none=True)

@@ -1,0 +1,1 @@
+"""`evaluate`, `frontier` and `backtest` on a study."""

@@ -1,0 +1,103 @@
+"""The report of `scentree backtest`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from scentree._errors import warn
+from scentree.evaluation.backtesting import Backtest
+from scentree.evaluation.lineup import BEST, MULTISTAGE
+from scentree.models import Model
+from scentree.study.report import charts
+from scentree.study.report.document import Block, Chart, Report, Section, Table, words
+from scentree.study.runner import Run
+from scentree.study.views import policies
+from scentree.study.views.assumptions import assumptions_section
+
+
+def backtest_report(
+    run: Run, found: Backtest, warnings: Sequence[str]
+) -> tuple[Report, list[Block]]:
+    """The report, and what of it the terminal shows."""
+    model, shown, scores = run.model, policies.amounts(run.model), found.table()
+    policies.warn_of_troubles(found.outcomes)
+    if found.unplayed:
+        date, reason = next(iter(found.unplayed.items()))
+        warn(f"{len(found.unplayed)} episode(s) could not be played, first {date.date()}. {reason}")
+    first, last, years = found.dates[0][0], found.dates[-1][-1], found.outcomes[BEST].dates[-1]
+    starts = [f"{dates[0]:%Y-%m-%d}" for dates in found.dates]
+    ahead = scores.sub(scores[BEST], axis=0)
+    caution = (
+        f"These episodes cover {(last - first).days / 365.25 / years:.1f} times the horizon, so "
+        "they are few and may overlap. They show how each policy would have fared, and cannot "
+        "prove which is better."
+    )
+    means = Table(
+        "The objective on history",
+        ["Policy", "Mean", "Worst episode", "Advantage", "Episodes ahead"],
+        [
+            [words(name), shown(scores[name].mean()), shown(scores[name].min())]
+            + (
+                ["", ""]
+                if name == BEST
+                else [shown(ahead[name].mean()), f"{(ahead[name] > 0).sum()} of {len(scores)}"]
+            )
+            for name in found.outcomes
+        ],
+        "Against the best fixed mix, which is chosen anew at the start of each episode.",
+    )
+    each = Table(
+        "The objective by episode",
+        ["Start", *map(words, found.outcomes)],
+        [[start, *map(shown, row)] for start, row in zip(starts, scores.to_numpy(), strict=True)],
+    )
+    method = (
+        "Each episode begins the study at a past date, with today's money and promises. At each "
+        "date of a decision the market is fitted again, to the history up to that date alone."
+    )
+    labels = starts if len({x[:4] for x in starts}) < len(starts) else [x[:4] for x in starts]
+
+    def draw_weights(figure: Figure) -> None:
+        axes = figure.add_subplot()
+        charts.stacked_bars(
+            axes, labels, found.weights[MULTISTAGE][:, 0], found.assets, shares=True
+        )
+        axes.set_xticks(range(0, len(labels), -(-len(labels) * len(labels[0]) // 56)))
+
+    unplayed = [[f"{date:%Y-%m-%d}", reason] for date, reason in found.unplayed.items()]
+    troubles = policies.troubles_section(model, found.outcomes, "episodes")
+    missing = [Table("Episodes not played", ["Start", "Why"], unplayed, prose=True)] * bool(
+        unplayed
+    )
+    sections = [
+        Section("On history", [method, means, caution, _episodes_chart(model, found), each]),
+        Section("The decision", [Chart("The multistage policy's first weights", draw_weights)]),
+        Section(troubles.title, [*troubles.blocks, *missing]),
+        assumptions_section(run),
+    ]
+    subtitle = (
+        f"{len(starts)} episode(s) of {years:g} years, from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    )
+    return Report(run.study.title, subtitle, sections, warnings), [means, caution]
+
+
+def _episodes_chart(model: Model, found: Backtest) -> Chart:
+    name = policies.shown_series(model)[0]
+    picked = np.unique(np.linspace(0, len(found.dates) - 1, 6).round().astype(int))
+
+    def draw(figure: Figure) -> None:
+        panels = charts.panels(figure, len(picked))
+        for axes, episode in zip(panels, picked, strict=True):
+            dates = found.dates[episode]
+            for policy, outcome in found.outcomes.items():
+                values = outcome.series[name][episode]
+                axes.plot(outcome.dates, values, label=words(policy), marker="o", markersize=3)
+            axes.set(title=f"From {dates[0]:%Y-%m-%d}", xlabel="Years from then")
+            charts.value_axis(axes, shares=name == "funding_ratio")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+    note = f"{len(picked)} of the {len(found.dates)} episodes, on the dates of their decisions."
+    return Chart(
+        f"{words(name)} as it turned out", draw, note, (8.6, 0.5 + 2.3 * -(-len(picked) // 3))
+    )

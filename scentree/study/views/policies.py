@@ -1,0 +1,280 @@
+"""The blocks that compare policies: their scores, their ranges of outcomes and their troubles."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from scentree._errors import warn
+from scentree.evaluation.comparison import Evaluation
+from scentree.evaluation.lineup import BEST, MULTISTAGE
+from scentree.evaluation.outcomes import Estimate, Outcome
+from scentree.models import Model, Pension, Portfolio, Retirement
+from scentree.models.investor import Investor
+from scentree.study.report import charts
+from scentree.study.report.document import Block, Chart, Section, Table, money, percent, when, words
+
+_TITLES = {"funding_ratio": "Funding ratio", "wealth": "Wealth", "spending": "Spending"}
+_MOST_DATES = 7
+
+
+def amounts(model: Model) -> Callable[[float], str]:
+    assert isinstance(model, Investor)
+    return partial(money, unit=model._unit)
+
+
+def interval(model: Model, found: Estimate) -> str:
+    return f"{amounts(model)(found.low)} to {amounts(model)(found.high)}"
+
+
+def shown_series(model: Model) -> list[str]:
+    """The series that say most of how a plan went, the chief one first."""
+    if isinstance(model, Retirement):
+        return ["spending", "wealth"]
+    return ["funding_ratio", "wealth"] if isinstance(model, Pension) else ["wealth"]
+
+
+def verdict(model: Model, found: Evaluation) -> str:
+    ahead, shown = found.advantage(MULTISTAGE), amounts(model)
+    gap = f"{shown(abs(ahead.mean))} (95% interval of the difference: {interval(model, ahead)})"
+    start = f"On {found.paths:,} fresh paths the multistage policy is"
+    if ahead.low > 0:
+        return f"{start} ahead of the best fixed mix by {gap}."
+    if ahead.high < 0:
+        return (
+            f"{start} behind the best fixed mix by {gap}. Unless another market was played, its "
+            "trees are too coarse: raise tree.branching and evaluation.scenarios."
+        )
+    side = "ahead of" if ahead.mean >= 0 else "behind"
+    return (
+        f"{start} {side} the best fixed mix by {gap}, which could be chance. Raise "
+        "evaluation.paths to tell them apart."
+    )
+
+
+def scores_table(model: Model, found: Evaluation) -> Table:
+    shown, rows = amounts(model), []
+    for name, outcome in found.outcomes.items():
+        own, ahead = found.objective(name), found.advantage(name)
+        against = ["", ""] if name == BEST else [shown(ahead.mean), interval(model, ahead)]
+        failed = f"{sum(outcome.failures.values()):,} of {outcome.resolves:,}"
+        failed = failed if outcome.resolves else "–"
+        rows.append([words(name), shown(own.mean), shown(own.standard_error), *against, failed])
+    header = [
+        "Policy",
+        "Objective",
+        "Standard error",
+        "Advantage",
+        "95% interval",
+        "Failed re-solves",
+    ]
+    width = 6 if MULTISTAGE in found.outcomes else 5
+    return Table(
+        "The objective on fresh paths",
+        header[:width],
+        [row[:width] for row in rows],
+        "The advantage is over the best fixed mix. It is measured path by path, so its interval is "
+        "narrower than the standard errors suggest.",
+    )
+
+
+def advantage_chart(found: Evaluation) -> Chart:
+    names = [name for name in found.outcomes if name != BEST][::-1]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.add_subplot()
+        for row, ahead in enumerate(map(found.advantage, names)):
+            colour = charts.BLUE if ahead.low > 0 else charts.RED if ahead.high < 0 else charts.GREY
+            axes.errorbar(
+                ahead.mean, row, xerr=ahead.high - ahead.mean, fmt="o", color=colour, capsize=3
+            )
+        axes.axvline(0, color=charts.GREY, linewidth=1)
+        axes.set_yticks(range(len(names)), [words(name) for name in names])
+        axes.set(xlabel="Objective, less that of the best fixed mix", ylim=(-0.6, len(names) - 0.4))
+        axes.xaxis.set_major_formatter("{x:z,.10g}")
+
+    note = "Bars are 95% intervals; one that crosses the line could be chance."
+    return Chart("Advantage over the best fixed mix", draw, note, (8.6, 0.9 + 0.36 * len(names)))
+
+
+def weights_table(model: Model, found: Evaluation) -> Table:
+    held = np.array([outcome.weights for outcome in found.outcomes.values()])
+    order = np.argsort(-np.abs(held).sum(axis=(0, 1)), kind="stable")
+    rows = [
+        [found.assets[asset], *map(percent, held[:, 0, asset])] for asset in np.sort(order[:30])
+    ]
+    notes = [f"The 30 largest of {len(order)} assets."] if len(order) > 30 else []
+    for name, policy in found.policies.items():
+        if policy.final_mix is not None:
+            final = ", ".join(f"{x} {percent(y, 0)}" for x, y in policy.final_mix.items() if y)
+            notes.append(f"{words(name)} moves to {final}.")
+        if policy.spending is not None:
+            notes.append(
+                f"{words(name)} spends {amounts(model)(policy.spending)} a year while it can."
+            )
+    return Table("Today's weights", ["Asset", *map(words, found.outcomes)], rows, " ".join(notes))
+
+
+def terms_table(model: Model, found: Evaluation) -> Table:
+    shown, outcomes = amounts(model), found.outcomes.values()
+    rows = [
+        [
+            "CVaR" if term == "cvar" else words(term),
+            *(shown(x.terms[term].mean()) for x in outcomes),
+        ]
+        for term in found.outcomes[BEST].terms
+    ]
+    total = ["Objective", *(shown(outcome.objective.mean()) for outcome in outcomes)]
+    note = "Each part with its weight in the objective."
+    return Table(
+        "Where the objective comes from",
+        ["Part", *map(words, found.outcomes)],
+        [*rows, total],
+        note,
+    )
+
+
+def outcomes_section(model: Model, found: Evaluation) -> Section:
+    blocks: list[Block] = []
+    for name in shown_series(model):
+        blocks += [_fans(model, found, name), _quantiles(model, found, name)]
+    if found.outcomes[BEST].on_goal is not None:
+        blocks.insert(2, _goal_chart(model, found))
+    return Section("Outcomes by horizon", blocks)
+
+
+def _title(model: Model, name: str) -> str:
+    return _TITLES[name] + (", in today's prices" if isinstance(model, Retirement) else "")
+
+
+def _fans(model: Model, found: Evaluation, name: str) -> Chart:
+    count = len(found.outcomes)
+    columns = 2 if count == 4 else 3
+
+    def draw(figure: Figure) -> None:
+        panels = charts.panels(figure, count, columns)
+        for axes, (policy, outcome) in zip(panels, found.outcomes.items(), strict=True):
+            bands = outcome.by_date(name)[[f"{level:.0%}" for level in charts.LEVELS]]
+            if axes is not panels[0]:
+                axes.sharey(panels[0])
+            charts.fan(axes, outcome.dates, bands.to_numpy(), shares=name == "funding_ratio")
+            axes.set_title(words(policy))
+
+    return Chart(_title(model, name), draw, charts.FAN_NOTE, (8.6, 2.5 * -(-count // columns)))
+
+
+def _quantiles(model: Model, found: Evaluation, name: str) -> Table:
+    shown = percent if name == "funding_ratio" else amounts(model)
+    with_goal = name == shown_series(model)[0] and found.outcomes[BEST].on_goal is not None
+    rows = []
+    for policy, outcome in found.outcomes.items():
+        table, label = outcome.by_date(name), words(policy)
+        for date in _horizons(outcome.dates):
+            row = table.iloc[date]
+            if np.isnan(row["50%"]):
+                continue
+            ratio = "–" if np.isnan(row["tail_ratio"]) else f"{row['tail_ratio']:z.2f}"
+            figures = [*(shown(row[level]) for level in ("1%", "5%", "50%", "95%")), ratio]
+            if with_goal and outcome.on_goal is not None:
+                figures.append(percent(outcome.on_goal[:, date].mean()))
+            rows.append([label, when(outcome.dates[date]), *figures])
+            label = ""
+    header = ["Policy", "Date", "Worst 1%", "Worst 5% (VaR)", "Median", "Best 5%", "Tail ratio"]
+    note = (
+        "The value at risk is the level that 5% of paths fall below. The tail ratio is the "
+        "worst-1% level over it: the lower, the heavier the tail."
+    )
+    if with_goal:
+        header, note = [*header, "On goal"], f"{note} On goal: the chance {_goal(model)}."
+    return Table(f"{_TITLES[name]} by horizon", header, rows, note)
+
+
+def _horizons(dates: np.ndarray) -> list[int]:
+    """The later dates or, if they are many, those nearest to some round numbers of years."""
+    if len(dates) <= _MOST_DATES:
+        return list(range(1, len(dates)))
+    wanted = [year for year in (1, 5, 10, 20, 30, 50) if year < dates[-1]]
+    return sorted(
+        {*(int(np.abs(dates[1:] - year).argmin()) + 1 for year in wanted), len(dates) - 1}
+    )
+
+
+def _goal(model: Model) -> str:
+    if isinstance(model, Pension):
+        return f"of a funding ratio of {percent(model.funding_target, 0)} or more"
+    if isinstance(model, Retirement):
+        level = amounts(model)(model.spending_floor or model.spending_target)
+        return f"that spending has not yet fallen below {level}"
+    assert isinstance(model, Portfolio) and model.goal is not None
+    return f"of wealth of {amounts(model)(model.goal)} or more"
+
+
+def _goal_chart(model: Model, found: Evaluation) -> Chart:
+    def draw(figure: Figure) -> None:
+        axes = figure.add_subplot()
+        for name, outcome in found.outcomes.items():
+            assert outcome.on_goal is not None
+            marker = "o" if len(outcome.dates) < 16 else ""
+            chance = outcome.on_goal.mean(axis=0)
+            axes.plot(outcome.dates, chance, label=words(name), marker=marker, markersize=3)
+        axes.set(xlabel="Years from today", xmargin=0.01)
+        axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
+        charts.value_axis(axes, shares=True)
+
+    return Chart(f"The chance {_goal(model)}", draw, size=(8.6, 2.8))
+
+
+def troubles_section(model: Model, outcomes: Mapping[str, Outcome], paths: str) -> Section:
+    """Failed re-solves and broken limits, on what the report calls `paths`."""
+    blocks: list[Block] = []
+    first, names = outcomes[BEST], [words(name) for name in outcomes]
+    rows = [
+        [limit, *(percent(outcome.breaches[limit]) for outcome in outcomes.values())]
+        for limit in first.breaches
+    ]
+    if rows:
+        note = (
+            f"The share of {paths} that break a limit at some date. A rival holds its weights even "
+            "where a limit on weights or trades forbids them."
+        )
+        blocks.append(Table("Limits broken", ["Limit", *names], rows, note))
+    rows = [
+        [limit, *(amounts(model)(outcome.excesses[limit]) for outcome in outcomes.values())]
+        for limit in first.excesses
+    ]
+    if rows:
+        note = (
+            f"How far beyond it these {paths} are on average, at the worst date; below 0 is within."
+        )
+        blocks.append(Table("Limits on an expectation", ["Limit", *names], rows, note))
+    rows = [
+        [words(name), f"{count:,}", reason]
+        for name, outcome in outcomes.items()
+        for reason, count in outcome.failures.items()
+    ]
+    if rows:
+        note = (
+            "Where no answer was found, the policy kept its last weights and paid what it had to. "
+            f"These {paths} count in every figure."
+        )
+        blocks.append(Table("Failed re-solves", ["Policy", "Count", "Why"], rows, note, prose=True))
+    return Section("Limits and failures", blocks)
+
+
+def warn_of_troubles(outcomes: Mapping[str, Outcome], where: str = "") -> None:
+    counts = [
+        f"{sum(outcome.failures.values()):,} of {outcome.resolves:,} for {name}"
+        for name, outcome in outcomes.items()
+        if outcome.failures
+    ]
+    low = [
+        f"{x.below_knots:.0%} for {name}" for name, x in outcomes.items() if x.below_knots > 0.01
+    ]
+    if low and not where:
+        warn(
+            f"Some paths fall below the lowest knot of utility ({', '.join(low)}). Utility is a "
+            "straight line there, so those objectives are kinder than the true curve would be."
+        )
+    if counts:
+        warn(f"Some re-solves{where} failed, and count in the averages: {', '.join(counts)}.")
