@@ -47,6 +47,9 @@ class Person(Settings):
             raise InputError(
                 "is missing, but there is a salary. Say when it stops.", "retirement_age"
             )
+        for key in ("savings_rate", "wage_growth"):
+            if getattr(self, key) and not self.salary:
+                raise InputError("has no effect without salary. Give that too.", key)
         return self
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from scentree._arrays import Floats
 from scentree._errors import InputError, choices
@@ -48,6 +48,7 @@ class Investor(Model):
         discount_rate: a fixed rate, in place of the curve through each node's short and long rate.
         cvar_weight, cvar_limit: on the mean loss at the horizon in the worst `1 - cvar_level` of
             scenarios. Nested CVaR, the worst case and drawdown have such a pair too.
+        min_certainty_equivalent: a limit on utility, as the sure amount that a plan must equal.
         utility_knots: the tangents that stand for a utility curve.
         utility_refinements: the most solves that `Solution.refined` adds to make them finer.
     """
@@ -73,6 +74,7 @@ class Investor(Model):
     worst_case_limit: float | None = None
     drawdown_weight: NonNegativeFloat = 0.0
     drawdown_limit: NonNegativeFloat | None = None
+    min_certainty_equivalent: PositiveFloat | None = None
     utility_knots: int = Field(24, ge=4, le=1000)
     utility_refinements: int = Field(8, ge=0, le=20)
 
@@ -93,6 +95,17 @@ class Investor(Model):
             for risk in ("cvar", "nested_cvar", "worst_case", "drawdown")
             if getattr(self, f"{risk}_weight") or getattr(self, f"{risk}_limit") is not None
         ]
+
+    def _has(self, key: str) -> bool:
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+    def _check_needs(self, needs: Mapping[str, Sequence[str]]) -> None:
+        """`needs` gives, for a key, the keys of which it needs one to have any effect."""
+        for key, others in needs.items():
+            if self._has(key) and not any(map(self._has, others)):
+                raise InputError(
+                    f"has no effect without {' or '.join(others)}. Give that too.", key
+                )
 
     @abstractmethod
     def _loss(self, program: Program) -> Expression:

@@ -24,6 +24,8 @@ from scentree.tree import ScenarioTree
 # A key, and the keys of which it needs one to have any effect.
 _NEEDS = {
     "life_table": ["members"],
+    "valuation_year": ["life_table"],
+    "retirement_age": ["members"],
     "accrual_rate": ["members"],
     "wage_growth": ["members"],
     "contribution_rate": ["members", "payroll"],
@@ -34,6 +36,8 @@ _NEEDS = {
     "indexation_floor": ["indexed_share", "conditional_share"],
     "min_hedge_ratio": ["durations"],
     "recovery_years": ["funding_floor"],
+    "utility_weight": ["risk_aversion"],
+    "min_certainty_equivalent": ["risk_aversion"],
 }
 
 
@@ -96,6 +100,8 @@ class Pension(Investor):
     shortfall_limit: Share | None = None
     surplus_reward: NonNegativeFloat = 0.5
     risk_aversion: RiskAversion | None = None
+    utility_weight: Share = 1.0
+    min_certainty_equivalent: float | None = Field(None, gt=0, le=10)
     cvar_weight: NonNegativeFloat = 0.2
     durations: dict[str, float] = {}
     min_hedge_ratio: float | None = Field(None, ge=0, le=10)
@@ -107,11 +113,7 @@ class Pension(Investor):
         for key in ("benefits", "payroll"):
             if self.members and getattr(self, key):
                 raise InputError("is projected from members, which is given too. Remove one.", key)
-        for key, others in _NEEDS.items():
-            if self._has(key) and not any(map(self._has, others)):
-                raise InputError(
-                    f"has no effect without {' or '.join(others)}. Give that too.", key
-                )
+        self._check_needs(_NEEDS)
         for low, high in (
             ("indexation_floor", "indexation_cap"),
             ("min_contribution_rate", "max_contribution_rate"),
@@ -136,9 +138,6 @@ class Pension(Investor):
                 )
         _ = self._projection  # reads the files now, so that their faults show now
         return self
-
-    def _has(self, key: str) -> bool:
-        return bool(getattr(self, key) != type(self).model_fields[key].default)
 
     @cached_property
     def _projection(self) -> Projection:
@@ -190,7 +189,7 @@ class Pension(Investor):
         program.maximise("contributions", -present * regular)
         program.maximise("remedial", -self.remedial_penalty * present[deciding] * remedial)
         reward = self.surplus_reward * present[-1]
-        program.maximise("surplus", reward * self._surplus_worth(program, owed))
+        program.maximise("surplus", self._surplus_worth(program, owed, reward))
         if owed.granted is not None:
             program.maximise("indexation", self.indexation_reward * present * owed.granted)
         self._add_shortfall(program, owed, present)
@@ -228,15 +227,18 @@ class Pension(Investor):
             program.limit("max_contribution_change", moves, per=years, step=POINT)
         return program.report("contributions", rate.from_parent(tree.nodes) * payroll + fixed)
 
-    def _surplus_worth(self, program: Program, owed: Liabilities) -> Expression:
-        """The surplus at the horizon or, with `risk_aversion`, its utility."""
+    def _surplus_worth(self, program: Program, owed: Liabilities, reward: float) -> Expression:
+        """`reward` times the surplus at the horizon or, with `risk_aversion`, its utility."""
         tree = program.tree
         surplus, promised = program["surplus"].at(tree.leaves), owed.promised[tree.leaves]
-        if self.risk_aversion is None or not self.surplus_reward:
-            return surplus
-        span = wealth_span(tree.dates[-1])
-        utility = add_utility(program, self, surplus + promised, self.risk_aversion, promised, span)
-        return utility - promised
+        curved = reward * self.utility_weight
+        if self.risk_aversion is None or not (curved or self.min_certainty_equivalent):
+            return reward * surplus
+        amount, span = surplus + promised, wealth_span(tree.dates[-1])
+        utility = add_utility(
+            program, self, amount, self.risk_aversion, promised, span, reward=curved
+        )
+        return utility - curved * promised + (reward - curved) * surplus
 
     def _add_shortfall(self, program: Program, owed: Liabilities, present: Floats) -> None:
         if not self.shortfall_penalty and self.shortfall_limit is None:

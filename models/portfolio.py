@@ -19,6 +19,7 @@ from scentree.program import Expression, Program
 from scentree.tree import ScenarioTree
 
 _USUAL_GROWTH = 1.04  # only places the first knots of utility, and sets its scale
+_NEEDS = {"utility_weight": ["risk_aversion"], "min_certainty_equivalent": ["risk_aversion"]}
 
 
 class Goal(Settings):
@@ -38,6 +39,7 @@ class Portfolio(Investor):
         goals: wealth to have at other dates, each a `year`, an `amount` and perhaps a `penalty`.
         shortfall_limit: the most shortfall below `goal` to be expected.
         risk_aversion: rewards the CRRA utility of final wealth, in place of the surplus.
+        utility_weight: the share of that reward that goes to utility; 0 leaves it only a limit.
         deposits, withdrawals: at the end of each year; one amount, or one a year.
         withdrawal_penalty: for each 1 of a withdrawal that is not paid.
         benchmark: the weights of a fixed mix that has the same deposits and withdrawals.
@@ -52,6 +54,7 @@ class Portfolio(Investor):
     shortfall_penalty: NonNegativeFloat = 4.0
     shortfall_limit: NonNegativeFloat | None = None
     risk_aversion: RiskAversion | None = None
+    utility_weight: Share = 1.0
     deposits: Yearly = 0.0
     withdrawals: Yearly = 0.0
     withdrawal_penalty: PositiveFloat = 100.0
@@ -61,6 +64,7 @@ class Portfolio(Investor):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._check_needs(_NEEDS)
         aims = self.goals, self.risk_aversion, self.benchmark, self.rules, self._risks
         aimless = not any(aims)
         if self.goal is None and (aimless or self.shortfall_limit is not None):
@@ -79,7 +83,8 @@ class Portfolio(Investor):
 
     @property
     def _reward_above(self) -> float:
-        return 0.0 if self.risk_aversion else self.surplus_reward
+        """The part of `surplus_reward` that is for wealth itself, and not for its utility."""
+        return self.surplus_reward * (1 - self.utility_weight if self.risk_aversion else 1)
 
     @property
     def _tracks(self) -> bool:
@@ -116,21 +121,22 @@ class Portfolio(Investor):
         if "missed_withdrawals" in program:
             program.require("solvency", final >= 0)
 
-        paid_in = self._wealth_today + tree._along_paths(np.add, planned)
-        target = self._add_benchmark(program, planned) if self.benchmark else paid_in
-        gap = (target[tree.leaves] if self.goal is None else self.goal) - final
-        loss = program.report("loss", gap)
+        years = tree.dates[-1]
+        flows = [Payments.yearly(x, years).amounts.sum() for x in (self.deposits, self.withdrawals)]
+        net = flows[0] - flows[1]
+        target = self._wealth_today + net
+        if self.benchmark:
+            target = self._add_benchmark(program, planned)[tree.leaves]
+        loss = program.report("loss", (target if self.goal is None else self.goal) - final)
         self._add_goals(program, loss)
-        if self.risk_aversion and self.surplus_reward:
-            years = tree.dates[-1]
-            net = [
-                Payments.yearly(x, years).amounts.sum() for x in (self.deposits, self.withdrawals)
-            ]
-            usual = max(self._unit * _USUAL_GROWTH**years + net[0] - net[1], self._unit / 4)
+        reward = self.surplus_reward * self.utility_weight
+        if self.risk_aversion and (reward or self.min_certainty_equivalent):
+            usual = max(self._unit * _USUAL_GROWTH**years + net, self._unit / 4)
             utility = add_utility(
-                program, self, final, self.risk_aversion, usual, wealth_span(years)
+                program, self, final, self.risk_aversion, usual, wealth_span(years), reward=reward
             )
-            program.maximise("utility", self.surplus_reward * utility)
+            if reward:
+                program.maximise("utility", utility)
         add_risk(program, self)
         return program
 
@@ -161,16 +167,21 @@ class Portfolio(Investor):
         return deposits - withdrawals, program.report("cash_flow", inflow)
 
     def _add_goals(self, program: Program, loss: Expression) -> None:
-        tree = program.tree
+        tree, reward = program.tree, self._reward_above
+        plain = reward or not self.risk_aversion
         if self.goal is not None:
             shortfall = add_shortfall(program, "shortfall", loss)
-            if not self.risk_aversion:
-                program.maximise("surplus", self.surplus_reward * (shortfall - loss))
-            program.maximise("shortfall", -self.shortfall_penalty * shortfall)
+            if reward == self.shortfall_penalty:
+                # Nothing presses the shortfall down, so two terms would each be arbitrary.
+                program.maximise("net_surplus", -reward * loss)
+            else:
+                if plain:
+                    program.maximise("surplus", reward * (shortfall - loss))
+                program.maximise("shortfall", -self.shortfall_penalty * shortfall)
             if self.shortfall_limit is not None:
                 program.limit("shortfall_limit", shortfall.expected() <= self.shortfall_limit)
-        elif not self.risk_aversion:
-            program.maximise("wealth", self.surplus_reward * program["wealth"].at(tree.leaves))
+        elif plain:
+            program.maximise("wealth", reward * program["wealth"].at(tree.leaves))
         for number, goal in enumerate(self.goals, start=1):
             nodes = tree.nodes_at(int(np.abs(tree.dates - goal.year).argmin()))
             name = f"goal_{number}_shortfall"

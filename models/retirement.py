@@ -52,7 +52,7 @@ class Retirement(Investor):
         annuities: the kinds on offer, from "nominal" and "indexed".
         annuity_loading: the share by which an annuity costs more than its expected payments.
         income_tax: on all that is spent; savings go in untaxed.
-        return_tax: on each stage's investment returns, losses included.
+        return_tax: on each stage's investment returns, losses included, and on interest.
     """
 
     kind: Literal["retirement"] = "retirement"
@@ -76,6 +76,7 @@ class Retirement(Investor):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._check_needs({"valuation_year": ["life_table"]})
         if self.spending_floor > self.spending_target:
             raise InputError(
                 f"is {self.spending_floor:g}, above the spending_target of "
@@ -246,11 +247,14 @@ class _Worth:
                 continue
             ahead = home.years >= date - SAME_DATE
             years, alive, size = home.years[ahead], home.alive[ahead], home.size[ahead]
-            nominal = curve.discount(nodes, years - date)
-            real = nominal * level[:, None] * (1 + prices.expected) ** (years - date)
-            insured = (1 + plan.annuity_loading) * alive / reached[stage]
+            untaxed = curve.discount(nodes, years - date)
+            taxed = untaxed / (1 - plan.return_tax * (1 - untaxed))
+            future = level[:, None] * (1 + prices.expected) ** (years - date)
+            # Before retirement money goes to the insurer, and earns no loading back.
+            insured = (1 + plan.annuity_loading * (size > 0)) * alive / reached[stage]
             settled = _stage_of(tree, years) == stage
-            price = insured if stage == tree.stages else settled
+            nominal, price = (untaxed, insured) if stage == tree.stages else (taxed, settled)
+            real = nominal * future
 
             worth.nominal[nodes] = nominal @ (price * size)
             worth.indexed[nodes] = real @ (price * size)
@@ -258,8 +262,8 @@ class _Worth:
             worth.goals[nodes] = real @ (price[:, None] * (years[:, None] == goal_years))
             worth.weight[nodes] = (settled * alive * size) @ patience**years
             if stage < tree.stages:
-                worth.annuity[nodes] = (np.array([nominal, real]) @ (insured * size)).T
+                worth.annuity[nodes] = (np.array([untaxed, untaxed * future]) @ (insured * size)).T
             else:
                 dying = -np.diff(alive, prepend=reached[stage])
-                worth.estate[nodes] = (1 / real) @ (dying * patience**years)
+                worth.estate[nodes] = (1 / (taxed * future)) @ (dying * patience**years)
         return worth

@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 from scentree._arrays import Floats
 from scentree._errors import warn
 from scentree.models.investor import Investor
+from scentree.models.model import POINT
 from scentree.program import Expression, Program, Solution
 
 _SETTLED = 0.004  # the most that a weight moves in the last refinement
 _FINE = 0.01  # and the widest spacing, in logarithms, at which that is believed
+_EXACT = 1e-4  # and the largest error in the certainty equivalent
+_COARSE = 0.01  # an error that is worth a warning
 _SHRINK = 3
 _AROUND = np.arange(-3, 4)
 _STEEPEST = 1e6  # slopes further from 1 than this are beyond a solver's accuracy
@@ -25,6 +28,11 @@ def crra(ratio: Floats, aversion: float) -> Floats:
     return value
 
 
+def _reach(aversion: float) -> float:
+    """The greatest multiple of the reference at which a tangent can lie."""
+    return float(_STEEPEST ** (1 / max(aversion, 1)))
+
+
 def _inverse(value: float, aversion: float) -> float:
     bend = 1 - aversion
     if bend * (value - 1) <= -1:
@@ -34,7 +42,7 @@ def _inverse(value: float, aversion: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Utility:
-    """The objective's term `weight · reference · crra(amount / reference)`, under its tangents.
+    """The objective's term `reward · weight · reference · crra(amount / reference)`, in tangents.
 
     Tangents lie above the curve, so the program's optimum bounds the true one from above, and the
     true utility of its plan bounds it from below.
@@ -44,11 +52,15 @@ class Utility:
     value: Expression
     reference: Floats
     weight: Floats
+    reward: float
     aversion: float
     unit: float  # of the certainty equivalent
+    lowest: float  # the first knot, as a multiple of the reference
     spacing: float
+    knots: int
     most_rounds: int
     rounds: int = 0
+    widened: bool = False
     allocation: tuple[float, ...] = ()
 
     def add_tangents(self, program: Program, name: str, ratios: Floats) -> None:
@@ -71,14 +83,16 @@ class Utility:
         return {
             "certainty_equivalent": certain * self.unit,
             "error": min(_inverse(held, self.aversion) / certain - 1, 1e6),
-            "objective_error": (held - exact) * total,
+            "objective_error": (held - exact) * total * self.reward,
             "refinements": self.rounds,
         }
 
     def finer(self, solution: Solution) -> Program | None:
         allocation = tuple(solution.allocation.values())
         moved = np.abs(np.subtract(allocation, self.allocation)).max() if self.rounds else 0.0
-        if self.rounds and moved < _SETTLED and self.spacing < _FINE:
+        # Weights at their bounds stand still however wrong spending is, so the error counts too.
+        error = self.figures(solution)["error"]
+        if self.rounds and moved < _SETTLED and self.spacing < _FINE and error < _EXACT:
             return None
         if self.rounds == self.most_rounds:
             if moved > 0.01:
@@ -86,19 +100,25 @@ class Utility:
                     f"Today's weights still moved by {100 * moved:.1f} points in the last of "
                     f"{self.rounds} refinements of utility. Raise utility_refinements."
                 )
-            elif (error := self.figures(solution)["error"]) > 0.01:
+            elif error > _COARSE:
                 warn(
                     f"Utility's straight pieces overstate the certainty equivalent by {error:.1%}. "
-                    "Raise utility_refinements."
+                    "Raise utility_refinements or, if the plan can end with next to nothing, "
+                    "lower risk_aversion."
                 )
             return None
-        finer = replace(
-            self, spacing=self.spacing / _SHRINK, rounds=self.rounds + 1, allocation=allocation
-        )
-        reach = _STEEPEST ** (1 / max(self.aversion, 1))
+        finer = replace(self, rounds=self.rounds + 1, allocation=allocation)
+        reach = _reach(self.aversion)
         found = np.clip(solution.value(self.amount) / self.reference, 1 / reach, reach)
+        if error > _COARSE and found.min() < self.lowest and not self.widened:
+            # Below the first knot utility is a straight line, which says nothing of where to look.
+            ratios = np.geomspace(1 / reach, self.lowest, self.knots + 1)[:-1]
+            spacing = max(self.spacing, float(np.log(ratios[1] / ratios[0])))
+            finer = replace(finer, spacing=spacing, widened=True)
+        else:
+            finer = replace(finer, spacing=self.spacing / _SHRINK)
+            ratios = found[:, None] * np.exp(finer.spacing * _AROUND)
         program = solution.program._copy()
-        ratios = found[:, None] * np.exp(finer.spacing * _AROUND)
         finer.add_tangents(program, f"utility_refinement_{finer.rounds}", ratios)
         program._approximation = finer
         return program
@@ -112,13 +132,15 @@ def add_utility(
     reference: ArrayLike,
     span: tuple[float, float],
     weight: ArrayLike = 1.0,
+    reward: float = 1.0,
 ) -> Expression:
     """The weighted utility of `amount`, in money: at `reference`, 1 more is worth 1.
 
     The first knots are spread evenly, in logarithms, over `span` times the reference. With a
-    reference for each node, the certainty equivalent is a multiple of it.
+    reference for each node, the certainty equivalent is a multiple of it. `reward` is the
+    objective's weight on the whole, and may be 0 where utility is only a limit.
     """
-    reach = _STEEPEST ** (1 / max(aversion, 1))
+    reach = _reach(aversion)
     ratios = np.geomspace(max(span[0], 1 / reach), min(span[1], reach), investor.utility_knots)
     references, weights = amount._numbers(reference), amount._numbers(weight)
     unit = 1.0 if np.ndim(reference) else float(references[0])
@@ -126,12 +148,17 @@ def add_utility(
         "utility", amount.nodes, lower=-np.inf, scale=program.unit if np.ndim(reference) else unit
     )
     spacing = float(np.log(ratios[1] / ratios[0]))
-    utility = Utility(
-        amount, value, references, weights, aversion, unit, spacing, investor.utility_refinements
-    )
+    knots = float(ratios[0]), spacing, investor.utility_knots, investor.utility_refinements
+    utility = Utility(amount, value, references, weights, reward, aversion, unit, *knots)
     utility.add_tangents(program, "utility_tangents", ratios)
     program._approximation = utility
-    return value * weights
+    if investor.min_certainty_equivalent is not None:
+        least = np.array(investor.min_certainty_equivalent / unit)
+        margin = ((value - references * crra(least, aversion)) * weights).expected()
+        slope = program.constant(weights * references * least**-aversion / unit, amount.nodes)
+        step = POINT if np.ndim(reference) else 1.0
+        program.limit("min_certainty_equivalent", margin >= 0, per=slope.expected(), step=step)
+    return value * (reward * weights)
 
 
 def wealth_span(years: float) -> tuple[float, float]:

@@ -87,8 +87,7 @@ class Solution:
         """What each limit costs, from the duals: a row for each `limit` and `label`.
 
         `cost` is the rise in the objective from loosening it by `step` at every node, to first
-        order; a whole step gains that much or less. `binding` is the chance that it has a cost at
-        some date of a scenario.
+        order. `binding` is the chance that it has a cost at some date of a scenario.
         """
         tree, rows = self.tree, []
         for name, block in self.program._constraints.items():

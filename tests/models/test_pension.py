@@ -274,6 +274,17 @@ def test_utility_is_of_the_funding_ratio():
     assert solution.terms["surplus"] == pytest.approx(0.5 * discount(0, 5) * utility, rel=1e-4)
 
 
+def test_utility_as_a_limit_is_a_sure_funding_ratio():
+    keys = {"risk_aversion": 3, "utility_weight": 0, "cvar_weight": 0, "shortfall_penalty": 0}
+    solution = solved(min_certainty_equivalent=1.3, **keys).refined(st.solve)
+    chances = TREE.path_probability[TREE.leaves]
+    owed, ratio = (solution.value(name)[TREE.leaves] for name in ("liabilities", "funding_ratio"))
+    certain = np.average(ratio**-2, weights=chances * owed) ** -0.5
+    assert certain == pytest.approx(1.3, rel=1e-4)
+    surplus = 0.5 * discount(0, 5) * chances @ (owed * (ratio - 1))
+    assert solution.terms["surplus"] == pytest.approx(surplus)
+
+
 @pytest.mark.parametrize(
     ("key", "value", "sign", "others"),
     [
@@ -282,6 +293,7 @@ def test_utility_is_of_the_funding_ratio():
         ("min_hedge_ratio", 0.6, -1, {"durations": {"bonds": 8}}),
         ("max_contribution_rate", 0.05, 1, {"payroll": 30, "cvar_weight": 0.6}),
         ("max_contribution_change", 0.01, 1, {"payroll": 30, "max_contribution_rate": 0.5}),
+        ("min_certainty_equivalent", 1.5, -1, {"risk_aversion": 3}),
         ("remedial_limit", 1, 1, {"remedial_penalty": 1}),
     ],
 )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from samples import birge_louveaux_tree, lopsided_tree
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 import scentree as st
 from scentree.models import Portfolio, Rule
@@ -81,6 +81,45 @@ def test_utility_that_is_too_coarse_says_so(rounds, message):
         first.refined(st.solve)
 
 
+def test_the_bound_on_the_objectives_error_follows_the_reward():
+    solution = solved(risk_aversion=4, surplus_reward=10, utility_knots=8)
+    usual = 100 * 1.04**5
+    utility = usual * (1 + (1 - (solution.value("wealth")[TREE.leaves] / usual) ** -3) / 3)
+    exact = 10 * TREE.path_probability[TREE.leaves] @ utility
+    assert solution.approximation["objective_error"] == pytest.approx(solution.objective - exact)
+
+
+@pytest.mark.parametrize("solver", ["highs", "clarabel"])
+def test_utility_as_a_limit_takes_the_most_risk_that_it_allows(solver):
+    tree = independent_tree({"cash": [0, 0], "equity": [0.3, -0.2]}, np.full(2, 0.5), 1)
+
+    def share(least):
+        def certain(x):
+            return 100 * (((1 + 0.3 * x) ** -3 + (1 - 0.2 * x) ** -3) / 2) ** (-1 / 3)
+
+        return brentq(lambda x: certain(x) - least, 0.25, 1)
+
+    keys = {"risk_aversion": 4, "utility_weight": 0, "min_certainty_equivalent": 99}
+    program = Portfolio(initial_wealth=100, **keys).build(tree)
+    solution = st.solve(program, solver).refined(lambda finer: st.solve(finer, solver))
+    assert solution.allocation["equity"] == pytest.approx(share(99), abs=1e-3)
+    assert solution.terms == pytest.approx({"wealth": 100 + 5 * share(99)}, abs=5e-3)
+    slope = 5 * (share(98.999) - share(99)) / 0.001
+    assert solution.limit_costs()["cost"][0] == pytest.approx(slope, rel=0.02)
+
+
+def test_a_limit_on_utility_that_no_plan_meets_is_named():
+    with pytest.raises(st.SolveError, match="min_certainty_equivalent"):
+        solved(risk_aversion=4, min_certainty_equivalent=200)
+
+
+def test_a_goal_with_one_slope_has_one_term():
+    model = Portfolio(initial_wealth=100, goal=115, shortfall_penalty=1)
+    solution = st.solve(model.build(TREE), "clarabel")
+    mean = TREE.path_probability[TREE.leaves] @ solution.value("wealth")[TREE.leaves]
+    assert solution.terms == pytest.approx({"net_surplus": mean - 115})
+
+
 def test_a_program_without_utility_is_not_solved_again():
     solution = solved(goal=120)
     assert solution.refined(None) is solution
@@ -100,6 +139,11 @@ def test_flows_inside_a_stage_earn_interest():
     for flow in (10, 10, -15, 10):
         wealth = wealth * 1.05 + flow
     assert solution.objective == pytest.approx(wealth)
+
+
+def test_money_paid_in_is_counted_without_interest():
+    solution = solved(sure_tree([10]), deposits=10, discount_rate=0.05, cvar_weight=1)
+    assert solution.value("loss") == pytest.approx(200 - solution.value("wealth")[-1])
 
 
 def test_a_withdrawal_that_cannot_be_paid_is_missed_not_infeasible():

@@ -98,6 +98,35 @@ def test_a_working_partners_whole_salary_counts_once_one_has_retired():
     assert_level(solution, (500 + annuity(np.full(3, 30))) / annuity(np.ones(15)), np.ones(15))
 
 
+@pytest.mark.parametrize("years", [[1, 4], [1, 19]])
+def test_savings_after_the_horizon_pay_the_loading_too(years):
+    worker = {"age": 45, "sex": "male", "retirement_age": 65, "salary": 100, "savings_rate": 0.2}
+    solution = solved(years, people=[worker], life_table=[0] * 84 + [1], annuity_loading=0.25)
+    retired = np.arange(40) >= 20
+    assert_level(solution, (500 + annuity(20 * ~retired)) / (1.25 * annuity(retired)), retired)
+
+
+def test_an_estate_pays_return_tax():
+    keys = {"bequest_weight": 0.1, "spending_target": 1e-3, "time_preference": 0}
+    solution = solved([1], life_table=[0] * 74 + [1], return_tax=0.4, **keys)
+    left = 500 * (1 + 0.6 * RATE) * (1 + 0.6 * ((1 + RATE) ** 9 - 1))
+    assert solution.terms["bequest"] == pytest.approx(0.1 * left, rel=1e-4)
+
+
+@pytest.mark.parametrize("keys", [{"spending_floor": 150}, {"initial_wealth": 50}])
+def test_means_far_below_the_first_knot_are_still_spread_evenly(keys):
+    solution = solved([1, 4, 7], life_table=[0] * 84 + [1], **keys)
+    level = keys.get("initial_wealth", 500) / annuity(np.ones(20))
+    assert solution.value("spending") == pytest.approx(level, rel=0.02)
+
+
+def test_a_limit_on_utility_holds_spending_up_against_a_bequest():
+    keys = {"life_table": [0] * 84 + [1], "bequest_weight": 1000}
+    assert solved([1, 4], **keys).approximation["certainty_equivalent"] < 21
+    held = solved([1, 4], min_certainty_equivalent=30, **keys)
+    assert held.value("spending") == pytest.approx(30, rel=0.01)
+
+
 def test_the_floor_is_soft_and_its_shortfall_is_charged():
     solution = solved([2, 3], life_table=[0] * 74 + [1], spending_floor=70, floor_penalty=2)
     years = annuity(np.ones(10))
@@ -148,8 +177,8 @@ def test_every_nodes_cash_balance_replayed():
             assert need * price[1] + estate == pytest.approx(wealth + owned @ price)
             continue
         years = int(tree.time[tree.children(node)[0]]) - now
-        drawn = (need - income[node, 1]) * real[:years].sum() - income[node, 0] * nominal[
-            :years
-        ].sum()
+        grown = 1 + 0.85 * (1 / nominal[:years] - 1)
+        yearly = (need - income[node, 1]) * prices[node] * 1.02 ** waits[:years] - income[node, 0]
+        drawn = (yearly / grown).sum()
         spent = hold[node].sum() + 0.005 * np.abs(hold[node] - before).sum()
         assert spent + drawn + (income[node] - owned) @ price == pytest.approx(wealth)

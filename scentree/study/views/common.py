@@ -27,6 +27,7 @@ IN_SAMPLE = (
     "These figures are measured on the scenarios that the plan was optimised for, so they flatter "
     "it somewhat."
 )
+_INFLATION_GAP = 0.005  # moves the price of an indexed pension by 5% or more
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,24 @@ def fan_chart(
     return Chart(title, draw, charts.FAN_NOTE)
 
 
-def trades_table(solution: Solution) -> Table:
+def inflation_warning(tree: ScenarioTree, expected: float, what: str) -> list[str]:
+    """A paragraph, if `what` is priced at an inflation that the scenarios do not bear out."""
+    if "price_index" not in tree.factors:
+        return []
+    prices = tree.factor("price_index")
+    yearly = (prices[tree.leaves] / prices[0]) ** (1 / tree.dates[-1]) - 1
+    mean = float(tree.path_probability[tree.leaves] @ yearly)
+    if abs(mean - expected) < _INFLATION_GAP:
+        return []
+    return [
+        f"{what} are valued at inflation of {percent(expected)} a year, but the scenarios average "
+        f"{percent(mean)}, so they look {'cheaper' if expected < mean else 'dearer'} than they "
+        "turn out. Unless that is meant, change expected_inflation."
+    ]
+
+
+def trades_table(solution: Solution, *notes: str) -> Table:
+    """`notes` say what else happens to today's money."""
     unit = solution.program.unit
     hold, trade = solution.value("hold")[0], solution.value("trade")[0]
     amounts = np.column_stack([hold - trade, trade, hold])
@@ -100,12 +118,10 @@ def trades_table(solution: Solution) -> Table:
         *(money(amount, unit) for amount in amounts.sum(axis=0)),
         percent(sum(solution.allocation.values())),
     ]
-    note = ""
     if "costs" in solution.program:
-        note = f"These trades cost {money(solution.value('costs')[0], unit)}."
-    return Table(
-        "Today's trades", ["Asset", "Held", "Buy or sell", "After", "Weight"], [*rows, total], note
-    )
+        notes = f"These trades cost {money(solution.value('costs')[0], unit)}.", *notes
+    header = ["Asset", "Held", "Buy or sell", "After", "Weight"]
+    return Table("Today's trades", header, [*rows, total], " ".join(notes))
 
 
 def allocation_chart(

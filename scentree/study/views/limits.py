@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from scentree.models.investor import Investor
+import numpy as np
+
+from scentree.models.investor import Investor, by_asset
 from scentree.models.risk import measured_risks
 from scentree.program import Solution
 from scentree.study.report.document import Block, Section, Table, money, percent
@@ -34,7 +36,8 @@ def with_limits(view: View, model: Investor, solution: Solution, loss: str) -> V
     summary = list(view.summary)
     if risks := measured_risks(model, solution):
         rows = [[names[name], money(value, unit)] for name, value in risks.items()]
-        blocks.append(Table("Risks", ["Measure", "Amount"], rows))
+        note = "A loss below 0 is money to spare." if min(risks.values()) < 0 else ""
+        blocks.append(Table("Risks", ["Measure", "Amount"], rows, note))
         figures["risks"] = risks
     if solution._duals is not None and len(costs := solution.limit_costs()):
         figures["limits"] = costs.to_dict("records")
@@ -42,14 +45,33 @@ def with_limits(view: View, model: Investor, solution: Solution, loss: str) -> V
         summary.append(blocks[-1])
     if utility := solution.approximation:
         figures["utility"] = utility
+        error = percent(utility["error"], 2) if utility["error"] >= 1e-4 else "under 0.01%"
         blocks.append(
             "Utility is held as straight pieces, which overstate this plan's certainty equivalent "
-            f"by {100 * utility['error']:.2g}%. Under the exact curve no plan on this tree has an "
+            f"by {error}. Under the exact curve no plan on this tree has an "
             f"objective more than {money(utility['objective_error'], unit / 100)} higher."
+        )
+        summary.append(blocks[-1])
+    if (wasted := _wasted(model, solution)) > 1e-5 * unit:
+        blocks.append(
+            f"This plan wastes an expected {money(wasted, unit)} in costs, by buying and selling "
+            "the same asset at once: more money is worth nothing to its objective, or would break "
+            "a limit. Do not act on it. Give spare money a value (surplus_reward or "
+            "bequest_weight), or loosen tracking_limit."
         )
         summary.append(blocks[-1])
     sections = [*view.sections, *([Section("Risks and limits", blocks)] if blocks else [])]
     return View(summary, sections, {**view.figures, **figures})
+
+
+def _wasted(model: Investor, solution: Solution) -> float:
+    """The expected costs beyond those of the net trades."""
+    if "costs" not in solution.program:
+        return 0.0
+    tree = solution.tree
+    rates = by_asset(model.transaction_cost, tree.assets, 0, "transaction_cost")
+    extra = solution.value("costs") - np.abs(solution.value("trade")) @ rates
+    return float(tree.path_probability[tree.decision_nodes] @ extra)
 
 
 def _costs_table(costs: list[Any], unit: float) -> Table:
@@ -68,5 +90,5 @@ def _costs_table(costs: list[Any], unit: float) -> Table:
         ["Limit", "Chance that it binds", "Loosened by", "Objective gains"],
         rows,
         "From the duals: the gain from loosening a limit at every date. It holds for small "
-        "changes; a larger one gains less in proportion.",
+        "changes only.",
     )

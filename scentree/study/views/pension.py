@@ -29,6 +29,8 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
     }
     if "contribution_rate" in solution.program:
         facts["Contribution rate from today"] = percent(solution.value("contribution_rate")[0])
+    if utility := solution.approximation:
+        facts[f"As good as a sure ratio in {horizon}"] = percent(utility["certainty_equivalent"])
     funding = Table(
         "Funding ratio by date",
         ["Date", "Worst 5%", "Median", "Best 5%", "Chance underfunded", "Expected deficit"],
@@ -41,7 +43,7 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
     )
     trades = common.trades_table(solution)
     target = (f"Target, {percent(model.funding_target, 0)}", model.funding_target)
-    worth = "Utility of the" if model.risk_aversion else "Expected"
+    worth = "Utility of the" if model.risk_aversion and model.utility_weight else "Expected"
     meanings = {
         "contributions": "Regular contributions",
         "remedial": f"Remedial contributions × {model.remedial_penalty:g}",
@@ -52,14 +54,21 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
         **limits.risk_meanings(model, "deficit"),
     }
     policy = _policy(solution)
+    warnings = []
+    if model.indexed_share:
+        warnings = common.inflation_warning(tree, model.expected_inflation, "Indexed benefits")
     sections = [
         common.decision_section(solution, Facts(facts), trades, meanings),
         Section(
             "Funding",
-            [common.fan_chart("Funding ratio", tree, bands, target, shares=True), funding],
+            [
+                common.fan_chart("Funding ratio", tree, bands, target, shares=True),
+                funding,
+                *warnings,
+            ],
         ),
         _contributions(solution, policy.get("contribution_rate")),
-        _liabilities(solution, policy),
+        _liabilities(model, solution, policy),
     ]
     stages = common.by_date(
         tree,
@@ -67,7 +76,7 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
         chance_of_underfunding=underfunded,
         **{f"median_{name}": values[:, 2] for name, values in policy.items()},
     )
-    view = common.View([trades, funding], sections, {"stages": stages})
+    view = common.View([Facts(facts), trades, funding, *warnings], sections, {"stages": stages})
     return limits.with_limits(view, model, solution, "deficit")
 
 
@@ -80,7 +89,7 @@ def _policy(solution: Solution) -> dict[str, Floats]:
     return {name: common.stage_bands(solution.tree, value) for name, value in values.items()}
 
 
-def _liabilities(solution: Solution, policy: dict[str, Floats]) -> Section:
+def _liabilities(model: Pension, solution: Solution, policy: dict[str, Floats]) -> Section:
     unit = solution.program.unit
     columns = {
         "Date": [when(date) for date in solution.tree.dates],
@@ -88,8 +97,11 @@ def _liabilities(solution: Solution, policy: dict[str, Floats]) -> Section:
         "Duration": [f"{years:.1f}" for years in policy["liability_duration"][:, 2]],
     }
     note = "Medians. The duration is the per cent of value lost if all rates rise by a point."
+    if model.conditional_share:
+        note += " It leaves out conditional indexation."
+    hedges = ", ".join(model.durations)
     for name, title, meaning in (
-        ("hedge_ratio", "Hedge ratio", "the share of that change that the assets follow"),
+        ("hedge_ratio", "Hedge ratio", f"the share of that change that is matched by {hedges}"),
         ("indexation", "Indexation", "conditional pensions as a share of fully indexed ones"),
     ):
         if name in policy:

@@ -54,13 +54,19 @@ def portfolio_view(model: Portfolio, solution: Solution) -> common.View:
         if model.goal is not None
         else ("lag behind the benchmark" if model.benchmark else "loss on what was paid in")
     )
+    plain = model._reward_above
     meanings = {
-        "surplus": f"Expected wealth above the goal × {model.surplus_reward:g}",
+        "surplus": f"Expected wealth above the goal × {plain:g}",
+        "net_surplus": f"Expected wealth less the goal × {plain:g}",
         "shortfall": f"Expected shortfall below the goal × {model.shortfall_penalty:g}",
-        "wealth": f"Expected final wealth × {model.surplus_reward:g}",
-        "utility": f"Expected utility of final wealth × {model.surplus_reward:g}",
+        "wealth": f"Expected final wealth × {plain:g}",
+        "utility": f"Expected utility of final wealth × {model.surplus_reward - plain:g}",
         "missed_withdrawals": f"Expected withdrawals missed × {model.withdrawal_penalty:g}",
         "tracking": f"Each year's expected lag behind the benchmark × {model.tracking_penalty:g}",
+        **{
+            f"goal_{number}_shortfall": f"Shortfall below the goal for {when(goal.year)}"
+            for number, goal in enumerate(model.goals, start=1)
+        },
         **limits.risk_meanings(model, loss),
     }
     level = None if model.goal is None else ("Goal", model.goal)
@@ -70,7 +76,7 @@ def portfolio_view(model: Portfolio, solution: Solution) -> common.View:
         Section("Wealth", blocks),
     ]
     stages = common.by_date(tree, **figures)
-    view = common.View([trades, *tables], sections, {"stages": stages, **extra})
+    view = common.View([Facts(facts), trades, *tables], sections, {"stages": stages, **extra})
     return limits.with_limits(view, model, solution, loss)
 
 

@@ -65,11 +65,13 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
     spending = _Spending.of(model, solution)
     wealth = common.stage_bands(tree, solution.value("wealth") / prices)
     start = spending.stages[0]
+    begins = spending.first[start]
+    label = "Spend this year" if begins == ages[0] else f"Median spending at {begins:g}"
     facts = {
-        "Spend this year" if start == 0 else f"Median spending at {spending.first[start]:g}": money(
-            spending.bands[start, 2], unit
+        label: money(spending.bands[start, 2], unit),
+        "As good as a sure yearly spend of": money(
+            solution.approximation["certainty_equivalent"], unit
         ),
-        "As good as a sure yearly": money(solution.approximation["certainty_equivalent"], unit),
     }
     if model.spending_floor:
         facts["Chance of ever living below the floor"] = percent(spending.ever_below)
@@ -92,10 +94,12 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
         _spending_chart(model, spending),
         amounts,
     ]
-    if goals:
-        spend.append(_goals_table(goals, unit))
-    sections = [Section("What can I spend?", spend)]
-    summary: list[Block] = [Facts(facts), trades, amounts]
+    more: list[Block] = [_goals_table(goals, unit)] if goals else []
+    more += common.inflation_warning(
+        tree, model.expected_inflation, "Later spending and indexed annuities"
+    )
+    sections = [Section("What can I spend?", [*spend, *more])]
+    summary: list[Block] = [Facts(facts), trades, amounts, *more]
     if model.spending_floor:
         summary.append(_floor_table(model, spending, unit))
         sections.append(Section("How likely am I to fall below my floor?", summary[-1:]))
@@ -104,7 +108,8 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
         common.allocation_chart(
             solution, [f"age {x:g}" for x in ages[:-1]], _safe(model, solution)
         ),
-        "Money that is set aside pays for spending until the next date, and runs no risk.",
+        "Money that is set aside pays for spending until the next date. It is taken to run no "
+        "risk, of markets or of inflation.",
         Chart("Savings, in today's prices", lambda f: _by_age(f, ages, wealth), charts.FAN_NOTE),
     ]
     sections.append(Section("How should I be invested as I age?", invested))
@@ -137,12 +142,15 @@ def _safe(model: Retirement, solution: Solution) -> dict[str, Floats]:
 
 
 def _trades(solution: Solution) -> Table:
-    table = common.trades_table(solution)
-    drawn = solution.value("drawn")[0]
-    amount = money(abs(drawn), solution.program.unit)
+    drawn, unit = solution.value("drawn")[0], solution.program.unit
+    amount = money(abs(drawn), unit)
     flow = f"{amount} is set aside for spending" if drawn > 0 else f"{amount} of income is invested"
-    note = f"{table.note} {flow} until the next date.".strip()
-    return Table(table.title, table.header, table.rows, note)
+    notes = [f"{flow} until the next date."]
+    if "annuity_premium" in solution.program:
+        premiums = solution.table("annuity_premium").iloc[0]
+        for kind, premium in premiums[premiums > _NOTHING * unit].items():
+            notes.append(f"{money(premium, unit)} buys {kind} annuities, outside these weights.")
+    return common.trades_table(solution, *notes)
 
 
 def _by_age(figure: Figure, ages: Floats, bands: Floats) -> Any:
