@@ -75,7 +75,7 @@ def flatten(program: Program, keep_units: bool = False) -> Flat:
     form = program._linear_form()
     if not len(form.gain):
         raise InputError("The program has no variables. Add some before exporting it.")
-    size = None if keep_units else _workable_size(form, program.unit)
+    size = None if keep_units else _workable_size(program, form)
     columns = []
     for name, own in program._variables.items():
         unit = 1.0 if size is None else _power_of_ten(own.scale / size)
@@ -118,13 +118,19 @@ def flatten(program: Program, keep_units: bool = False) -> Flat:
     )
 
 
-def _workable_size(form: LinearForm, unit: float) -> float | None:
+def _workable_size(program: Program, form: LinearForm) -> float | None:
     """The size to give the variables, or None if the program's own will do.
 
     A scenario's share of the objective is its values times its costs. The optimum has to stay as
     it is, so a unit can only move magnitude from the one to the other; it shares it evenly.
     """
-    share = float(np.abs(form.gain) @ form.scale) / form.scenarios or unit
+    unit, terms = program.unit, np.abs(form.gain) * form.scale
+    weights = np.array([terms[block.columns].sum() for block in program._variables.values()])
+    weights = weights[weights > 1e-14 * weights.max()]
+    if not len(weights):
+        return None
+    # A geometric mean, or one huge penalty that is never paid would make all other costs tiny.
+    share = len(weights) * float(np.exp(np.log(weights).mean())) / form.scenarios
     if all(_SMALLEST <= size <= _LARGEST for size in (unit, share / unit)):
         return None
     return float(np.sqrt(share))

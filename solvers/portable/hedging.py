@@ -19,7 +19,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .stages import FORMAT, Floats, Nodes, Pattern, names
-from .subtrees import NEGLIGIBLE, Cut, Cuts, NoOptimumError, Split, Subtree
+from .subtrees import Cut, Cuts, NoOptimumError, Split, Subtree
 
 with redirect_stdout(sys.stderr):  # it announces itself
     from mpisppy import MPI
@@ -100,10 +100,10 @@ class Hedging(PH):  # type: ignore[misc]
 
     @property
     def gap(self) -> float:
-        """Relative to the objective or, if that is nearly nothing, to 1e-4 of its terms' size."""
+        """Relative to the objective or, if that is nearly nothing, to what counts as nothing."""
         if self.upper == np.inf:
             return np.inf
-        return abs(self.upper - self.lower) / max(abs(self.upper), NEGLIGIBLE)
+        return abs(self.upper - self.lower) / max(abs(self.upper), self.split.negligible)
 
     def _try(self, today: Floats) -> None:
         """Fix today's decisions and solve each subtree, which gives a policy if all can follow."""

@@ -14,8 +14,6 @@ from scipy.optimize import linprog
 
 from .stages import Floats, Ints, Nodes, Pattern, bounds
 
-NEGLIGIBLE = 1e-4  # of an objective, against the size of its terms
-
 _ACCURACY = 1e-7
 _CUT_LIFE = 20
 
@@ -37,17 +35,28 @@ class Cut:
 
 
 class Split:
-    """A staged problem's scales: `unit` for the objective, and each stage's `sizes` of columns."""
+    """A staged problem's scales: `unit` for the objective, and each stage's `sizes` of columns.
+
+    A scaled objective below `negligible` counts as nothing. That goes by the smallest of its terms,
+    so that a huge penalty which is never paid cannot pass an open gap off as closed.
+    """
 
     def __init__(self, patterns: Sequence[Pattern], stages: Sequence[Nodes]) -> None:
         self.patterns, self.stages = patterns, stages
         self.sizes = [np.array([column.size for column in own.columns]) for own in patterns]
         self.chances = stages[1].probability
-        total, reach = 0.0, np.ones(1)
+        weights, reach = [], np.ones(1)
         for pattern, nodes, size in zip(patterns, stages, self.sizes, strict=True):
             reach = reach[nodes.parent] * nodes.probability
-            total += reach @ np.abs(nodes.cost) @ (size * np.less(*bounds(pattern.columns)))
-        self.unit = float(total) or 1.0
+            weights.append(reach @ np.abs(nodes.cost) * size * np.less(*bounds(pattern.columns)))
+        terms = np.concatenate(weights)
+        terms = terms[terms > 1e-14 * terms.max()] if terms.any() else np.ones(1)
+        self.unit = len(terms) * float(np.exp(np.log(terms).mean()))
+        self.negligible = 1e-3 * float(terms.min()) / self.unit
+
+    def lift(self, objective: float) -> float:
+        """What brings a small objective up to 1, since solvers' tolerances are absolute."""
+        return 1 / min(max(abs(objective), self.negligible), 1.0)
 
     def program(self, spans: Sequence[slice]) -> tuple[Floats, Any, Floats, Any]:
         """The cost, and `matrix @ x <= rhs` with a mark on the equalities, of some nodes."""
@@ -116,7 +125,7 @@ class Subtree:
         today = values[: self._today]
         slope = rho * (centre - today) - weight  # a subgradient, since the gradients balance
         reached = float(self._cost @ values)
-        lift, self._lift = self._lift, _lift(self._leaves, reached)
+        lift, self._lift = self._lift, self._leaves * self._split.lift(reached)
         accurate = status == "optimal" and lift > self._lift / 10
         return today, [Cut(self.number, reached - float(slope @ today), slope)] if accurate else []
 
@@ -125,13 +134,19 @@ class Subtree:
         rows, split = slice(self._root_rows, None), self._today
         before, after = self._matrix[rows, :split], self._matrix[rows, split:]
         rhs, cost = self._rhs[rows], self._cost[split:]
-        status, later, duals = self._solve(
-            0 * cost, cost, after, rhs - before @ today, self._equal[rows]
-        )
+        left, equal = rhs - before @ today, self._equal[rows]
+        status, later, duals = self._solve(0 * cost, cost, after, left, equal)
+        if status in ("inaccurate", "failed"):
+            result = _by_simplex(self._lift * cost, after, left, equal)
+            if result.success:
+                status, later = "optimal", result.x
+                duals[equal] = -result.eqlin.marginals / self._lift
+                duals[~equal] = -result.ineqlin.marginals / self._lift
         values, level, slope = np.concatenate([today, later]), -float(rhs @ duals), duals @ before
         if status == "optimal":
             cut = Cut(self.number, level, self._cost[:split] + slope)
-            return float(self._cost @ values), values, [cut]
+            feasible = _is_feasible(self._matrix, self._rhs, self._equal, values)  # today's too
+            return float(self._cost @ values) if feasible else np.inf, values, [cut]
         if status == "infeasible":
             size = float(np.abs(slope).max() + abs(level))
             return np.inf, values, [Cut(None, level / size, slope / size)]
@@ -174,18 +189,32 @@ class Subtree:
         if status == "optimal":
             # A bound is only as good as these answers, so they are not taken on trust.
             slack = rhs - matrix @ values
-            excess = np.where(equal, np.abs(slack), -slack) / (1 + abs(matrix) @ np.abs(values))
             unpriced = curvature * values + cost + duals @ matrix
             error = np.abs(unpriced) @ (1 + np.abs(values)) + np.abs(duals) @ np.abs(slack)
             allowed = _ACCURACY * max(abs(float(cost @ values)), self._leaves / self._lift)
-            if not (error <= allowed and excess.max(initial=0) <= _ACCURACY):
+            if not (error <= allowed and _is_feasible(matrix, rhs, equal, values)):
                 status = "inaccurate"
         return status, values, duals
 
 
-def _lift(parts: int, objective: float) -> float:
-    """What brings each part's share of an objective near 1: solvers' tolerances are absolute."""
-    return parts / min(max(abs(objective), NEGLIGIBLE), 1.0)
+def _is_feasible(matrix: Any, rhs: Floats, equal: Any, values: Floats) -> bool:
+    """Strictly, since a policy that bends a constraint can seem better than the optimum."""
+    over = matrix @ values - rhs
+    size = 1 + abs(matrix) @ np.abs(values)
+    return bool((np.where(equal, np.abs(over), over) <= 1e-9 * size).all())
+
+
+def _by_simplex(cost: Floats, matrix: Any, rhs: Floats, equal: Any) -> Any:
+    return linprog(
+        cost,
+        *(part for rows in (~equal, equal) for part in (matrix[rows], rhs[rows])),
+        bounds=(None, None),
+        options={
+            "presolve": False,  # which can take an unbounded problem for an infeasible one
+            "primal_feasibility_tolerance": 1e-9,
+            "dual_feasibility_tolerance": 1e-9,
+        },
+    )
 
 
 class Cuts:
@@ -196,7 +225,7 @@ class Cuts:
     """
 
     def __init__(self, split: Split) -> None:
-        self._chances = split.chances
+        self._split = split
         _, self._matrix, self._rhs, self._equal = split.program([slice(0, 1)])
         self._idle: dict[Cut, int] = {}
 
@@ -206,26 +235,18 @@ class Cuts:
         `upper` is the best cost so far, which sets the accuracy.
         """
         self._idle |= dict.fromkeys(new, 0)
-        cuts, subtrees = list(self._idle), len(self._chances)
+        cuts, subtrees = list(self._idle), len(self._split.chances)
         if not cuts:
             return -np.inf, None
-        lift = _lift(1, upper)
+        lift = self._split.lift(upper)
         owner = np.array([subtrees if cut.subtree is None else cut.subtree for cut in cuts])
         costs = sparse.eye_array(subtrees + 1, subtrees, format="csr")[owner]
         slopes = sparse.csr_array(lift * np.array([cut.slope for cut in cuts]))
         matrix = sparse.block_array([[slopes, -costs], [self._matrix, None]], format="csr")
         rhs = np.concatenate([[-lift * cut.level for cut in cuts], self._rhs])
         equal = np.concatenate([np.zeros(len(cuts), dtype=bool), self._equal])
-        result = linprog(
-            np.concatenate([np.zeros(slopes.shape[1]), subtrees * self._chances]),
-            *(part for rows in (~equal, equal) for part in (matrix[rows], rhs[rows])),
-            bounds=(None, None),
-            options={
-                "presolve": False,  # which can take an unbounded problem for an infeasible one
-                "primal_feasibility_tolerance": 1e-9,
-                "dual_feasibility_tolerance": 1e-9,
-            },
-        )
+        cost = np.concatenate([np.zeros(slopes.shape[1]), subtrees * self._split.chances])
+        result = _by_simplex(cost, matrix, rhs, equal)
         if result.status == 2:
             raise NoOptimumError("infeasible")
         if not result.success:

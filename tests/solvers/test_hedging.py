@@ -59,6 +59,16 @@ def test_the_driver_reaches_it_for_any_program(build):
     assert hedged.objective == pytest.approx(solve(program).objective, rel=1e-6)
 
 
+def test_a_huge_penalty_that_is_never_paid_does_not_hide_the_gap():
+    program = portfolio()
+    expected = solve(program).objective
+    program.maximise("never", -1e7 * program.variables("never", program.tree.decision_nodes))
+    hedged = solve_by_hedging(program, ranks=1, time_limit=120)
+    assert hedged.status == "optimal"
+    assert hedged.objective == pytest.approx(expected, rel=1e-6)
+    assert hedged.diagnostics["upper_bound"] == pytest.approx(expected, rel=1e-6)
+
+
 def floored(share):
     """Next year's wealth has a floor, so that some of today's decisions leave no way on."""
     program = portfolio(small_tree(seed=2))

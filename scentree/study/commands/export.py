@@ -38,7 +38,8 @@ def export(
     if len(source) == 1 and not source[0].lower().endswith(".smps"):
         job = start(source[0], overrides)
         program, optimum = job.program, "minus the study's objective"
-        if program._approximation and getattr(job.model, "utility_refinements", 0):
+        refinements: int = getattr(job.model, "utility_refinements", 0)
+        if refinements and program._approximation:
             program = job.solution.program  # `run` reports the optimum of the refined utility
     elif overrides:
         raise InputError("changes a study, not an SMPS problem. Remove it.", "--set")
