@@ -30,8 +30,8 @@ def section() -> str:
     lines = [
         "## The cascade",
         "",
-        "The steady state of preset `euro-2017`, in percent, against an independent solution of the",
-        "equations of Consigli and Hosseinzadeh (2017).",
+        "The steady state of preset `euro-2017`, in percent, against an independent solution",
+        "of the equations of Consigli and Hosseinzadeh (2017).",
         "",
         "| variable | independent | scentree |",
         "| --- | --- | --- |",
@@ -40,8 +40,8 @@ def section() -> str:
             for name, value in STEADY_STATE.items()
         ),
         "",
-        "Asymmetric DCC with Student innovations and normal GJR(1,1) margins, on the 1,600 demeaned",
-        "weekly returns of five indices in the R package tsmarch, against the fit that it publishes.",
+        "Asymmetric DCC with Student innovations and normal GJR(1,1) margins, on the 1,600",
+        "demeaned weekly returns of five indices in the R package tsmarch, against its own fit.",
         "",
         "| | α | asymmetry | β | ν | log-likelihood |",
         "| --- | --- | --- | --- | --- | --- |",

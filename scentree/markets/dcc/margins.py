@@ -7,6 +7,7 @@ from arch.univariate import GARCH, ZeroMean
 
 from scentree._arrays import Floats
 from scentree._errors import FitError, InputError, warn
+from scentree.markets.dcc.kernels import standardise
 
 _FEWEST = 24
 _SHORT = 1000  # dates; up to here the likelihood is flat enough for several peaks
@@ -15,7 +16,26 @@ _MOST_TARGETED = 0.98
 _STARTS = ([0.1, 0.05, 0.05, 0.825], [0.45, 0.15, 0.2, 0.3], [0.5, 0.01, 0.06, 0.46])
 
 
-class _Targeted(GARCH):
+_GRID = np.array(
+    [
+        [1 - persistence, news * (1 - lean), 2 * news * lean, persistence - news]
+        for persistence in (0.9, 0.96, 0.98)
+        for news in (0.04, 0.08, 0.14)
+        for lean in (0.1, 0.6)
+    ]
+)
+
+
+class _Gjr(GARCH):
+    def starting_values(self, resids: Floats) -> Floats:
+        """The likeliest point of a grid. arch's own search costs as much as several steps."""
+        shocks = np.repeat(resids[:, None], len(_GRID), axis=1)
+        standard = standardise(shocks, np.ones(len(_GRID)), _GRID)[resids != 0]
+        start: Floats = _GRID[np.argmin((standard**2 - np.log(standard**2)).sum(axis=0))]
+        return start
+
+
+class _Targeted(_Gjr):
     """With a long-run variance of 1, to which it reverts at a pace that a sample can show."""
 
     def constraints(self) -> tuple[Floats, Floats]:
@@ -57,9 +77,9 @@ def fit_margin(name: str, shocks: Floats, *, constant: bool, target: bool) -> tu
 
 
 def _best(name: str, shocks: Floats, target: bool) -> Floats:
-    model = ZeroMean(shocks, volatility=(_Targeted if target else GARCH)(1, 1, 1), rescale=False)
+    model = ZeroMean(shocks, volatility=(_Targeted if target else _Gjr)(1, 1, 1), rescale=False)
     converged = []
-    for start in map(np.array, _STARTS):
+    for start in map(np.array, [model.volatility.starting_values(shocks), *_STARTS]):
         with warnings.catch_warnings():  # arch leaves its filter behind
             result = model.fit(disp="off", show_warning=False, starting_values=start, backcast=1.0)
         if result.convergence_flag == 0 and not np.allclose(result.params, start, 0, 1e-9):
