@@ -110,7 +110,9 @@ def residuals(form: LinearForm, values: Floats, duals: Floats | None) -> dict[st
     """
     activity = form.matrix @ values
     excess = np.maximum(form.row_lower - activity, activity - form.row_upper)
-    size = 1 + abs(form.matrix) @ np.abs(values)
+    amounts = np.abs(np.concatenate([values, form.row_lower, form.row_upper]))
+    usual = min(1, amounts[np.isfinite(amounts)].max()) or 1  # the stated unit may be far too large
+    size = usual + abs(form.matrix) @ np.abs(values)
     errors = {"primal_residual": float(np.max(excess / size, initial=0))}
     if duals is None:
         return errors

@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+os.environ.setdefault(
+    "UCX_TLS", "self,sm"
+)  # importing mpi-sppy starts MPI: keep it off the network
+
 
 @pytest.fixture(scope="session")
 def shared_data():

@@ -79,7 +79,11 @@ class Solution:
         Write `st.solve(program).refined(st.solve)`. Without utility, nothing is solved again.
         """
         solution = self
-        while (pieces := solution.program._approximation) and (finer := pieces.finer(solution)):
+        while (
+            solution.status == "optimal"
+            and (pieces := solution.program._approximation)
+            and (finer := pieces.finer(solution))
+        ):
             solution = solve(finer)
         return solution
 

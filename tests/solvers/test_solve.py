@@ -256,3 +256,14 @@ def test_crossed_bounds_are_infeasible(solver):
 def test_a_time_limit_is_positive():
     with pytest.raises(InputError, match="time_limit is 0"):
         st.solve(planning(), time_limit=0)
+
+
+def test_a_unit_far_too_large_cannot_hide_a_broken_constraint(monkeypatch):
+    program = st.Program(birge_louveaux_tree(), unit=1e12)
+    amount = program.variables("amount", 0)
+    program.limit("cap", amount <= 1)
+    program.maximise("amount", amount)
+    careless = Answer("optimal", np.array([2e-12]))
+    monkeypatch.setitem(driver._BACKENDS, "highs", lambda form, seconds: careless)
+    with pytest.raises(SolveError, match="primal residual"):
+        st.solve(program, "highs")
