@@ -41,19 +41,6 @@ def run_sensitivity(
     return np.exp(sensitivity)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "nnan"}, error_model="numpy", inline="always")
-def _features(averages: Floats, rates: Floats, news: Floats, mix: Floats, absorb: bool) -> None:
-    """Set `mix` to the kernel's mix of (times, factors) `averages`, once they `absorb` `news`."""
-    mix[:] = 0
-    for k in range(len(averages)):
-        decay, gain = (rates[0, k], rates[1, k]) if absorb else (1.0, 0.0)
-        weight, row = rates[2, k], averages[k]
-        for j in range(len(mix)):
-            value = decay * row[j] + gain * news[j]
-            row[j] = value
-            mix[j] += weight * value
-
-
 @njit(cache=True, nogil=True, fastmath={"contract", "nnan"}, error_model="numpy")
 def run_factors(
     trends: Floats,
@@ -81,20 +68,21 @@ def run_factors(
         to_go: (paths,) the growth that the market factor still owes in this step.
         volatilities: (paths, ticks, recorded) gets V after each tick, for the `recorded` factors.
     """
+    # No slice is taken inside the loops: with few factors, making one costs more than the work.
     paths, ticks, factors = moves.shape
     trend, past, volatility = np.empty(factors), np.empty(factors), np.empty(factors)
-    squares = np.zeros(factors)
+    move = np.zeros(factors)
     b0, b1, b2, b3, floor, cap = b[0], b[1], b[2], b[3], b[4], b[5]
     for p in range(paths):
-        move, swap = squares, 0.0
+        swap = 0.0
         for t in range(-1, ticks):  # the first pass only reads V from the averages
             if t >= 0:
-                move, size = moves[p, t], sensitivity[p, t] * np.sqrt(tick)
+                size, now = sensitivity[p, t] * np.sqrt(tick), int(clock[p]) + t
                 for j in range(factors):
-                    move[j] *= size * volatility[j]
-                step, done = divmod(int(clock[p]) + t, substeps)
-                if step < len(stress):
+                    move[j] = moves[p, t, j] * size * volatility[j]
+                if now < len(stress) * substeps:
                     # A Brownian bridge to the given return; its last tick has no freedom left.
+                    step, done = divmod(now, substeps)
                     owed, left = to_go[p] if done else 1 + stress[step], substeps - done
                     move[0] = owed ** (1 / left) * np.exp(move[0] * np.sqrt(1 - 1 / left)) - 1
                     to_go[p], swap = owed / (1 + move[0]), 0.0
@@ -102,17 +90,29 @@ def run_factors(
                     own = drift[0] + drift[1] * trend[0] + drift[2] * np.sqrt(past[0])
                     move[0] += own * tick
                     swap = drift[3] * (drift[4] - own) * tick
+            for j in range(factors):
+                trend[j] = past[j] = 0.0
+            for k in range(trends.shape[1]):
+                decay, gain = (trend_rates[0, k], trend_rates[1, k]) if t >= 0 else (1.0, 0.0)
+                weight = trend_rates[2, k]
                 for j in range(factors):
-                    squares[j] = move[j] * move[j]
-            _features(trends[p], trend_rates, move, trend, t >= 0)
-            _features(variances[p], variance_rates, squares, past, t >= 0)
+                    trends[p, k, j] = value = decay * trends[p, k, j] + gain * move[j]
+                    trend[j] += weight * value
+            for k in range(variances.shape[1]):
+                decay, gain = (variance_rates[0, k], variance_rates[1, k]) if t >= 0 else (1.0, 0.0)
+                weight = variance_rates[2, k]
+                for j in range(factors):
+                    variances[p, k, j] = value = decay * variances[p, k, j] + gain * move[j] ** 2
+                    past[j] += weight * value
             lead = min(max(b0[0] + b1[0] * trend[0] + b2[0] * np.sqrt(past[0]), floor[0]), cap[0])
             for j in range(factors):
                 value = b0[j] + b1[j] * trend[j] + b2[j] * np.sqrt(past[j]) + b3[j] * lead
                 volatility[j] = min(max(value, floor[j]), cap[j])
             if t >= 0:
+                for j in range(factors):
+                    moves[p, t, j] = move[j]
                 # The averages keep the fitted drift, to which the level of volatility was fitted.
-                move[0] += swap
+                moves[p, t, 0] += swap
                 for i in range(len(recorded)):
                     volatilities[p, t, i] = volatility[recorded[i]]
 
