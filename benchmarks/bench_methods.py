@@ -19,11 +19,12 @@ from scentree.study.study import Study
 from scentree.tree import nested_distance, stage_distances, tree_quality
 
 SEEDS = range(1, 9)
-YEARS, BRANCHING = [1, 4, 5], [20, 12, 10]
+YEARS, BRANCHING = [1, 4, 5], [24, 8, 8]
 SIZE = prod(BRANCHING)
-PATHS = 20_000
+PATHS = 12_000
 STUDY = Study.load("pension")
 MARKET = STUDY.market.build()
+FROM_CASH = "the fund starting from cash"
 
 
 def grown(seed, years=YEARS, branching=BRANCHING, **options):
@@ -39,7 +40,7 @@ def from_paths(seed, **options):
 
 
 def reduced(seed, **options):
-    return reduce_tree(grown(seed, branching=[25, 16, 12]), SIZE, **options)
+    return reduce_tree(grown(seed, branching=[30, 12, 10]), SIZE, **options)
 
 
 @cache
@@ -75,7 +76,7 @@ def funds():
     """The example's fund, and the same with all its money in cash, which must trade."""
     fund = STUDY.problem
     cash = {MARKET.assets[0]: sum(fund.holdings.values())}
-    return {"the example fund": fund, "the fund starting from cash": fund.replace(holdings=cash)}
+    return {"the example fund": fund, FROM_CASH: fund.replace(holdings=cash)}
 
 
 @dataclass
@@ -90,35 +91,35 @@ class Trial:
         return self.weights[fund].std(axis=0, ddof=1).max()
 
 
-def trial(make):
-    weights, times, trees = {name: [] for name in funds()}, [], []
+def trial(make, names):
+    weights, times, trees = {name: [] for name in names}, [], []
     for seed in SEEDS:
         start = time.process_time()
         trees.append(make(seed))
         times.append(time.process_time() - start)
-        for name, fund in funds().items():
-            weights[name].append(list(st.solve(fund.build(trees[-1])).allocation.values()))
+        for name in names:
+            solution = st.solve(funds()[name].build(trees[-1]))
+            weights[name].append(list(solution.allocation.values()))
     points = {name: 100 * np.array(rows) for name, rows in weights.items()}
     return Trial(trees[0], np.median(times), points)
 
 
 def table():
-    fan = tree_from_paths(paths(100, 4000), years=YEARS)
-    fine = grown(100, branching=[60, 25, 16])
+    fan = tree_from_paths(paths(100, 2000), years=YEARS)
+    fine = grown(100, branching=[40, 16, 12])
     yield (
-        "| Method | Scenarios | Stage distance | Nested distance | Nodes with arbitrage | Spread, "
-        "example | Spread, from cash | Time |\n| --- |" + " ---: |" * 7
+        "| Method | Scenarios | Stage distance | Nested distance | Nodes with arbitrage | Spread | "
+        "Time |\n| --- |" + " ---: |" * 6
     )
     unit = None
     for name, make in METHODS.items():
-        found = trial(make)
+        found = trial(make, [FROM_CASH])
         tree, unit = found.tree, unit or found.seconds
         arbitrage = tree_quality(tree).arbitrage.sum() / len(tree.decision_nodes)
-        spreads = " | ".join(f"{found.spread(fund):.1f}" for fund in funds())
         yield (
             f"| {name} | {tree.scenarios:,} | {stage_distances(tree, fan).sum():.3f} | "
-            f"{nested_distance(tree, fine):.3f} | {arbitrage:.0%} | {spreads} | "
-            f"{found.seconds / unit:.1f} |"
+            f"{nested_distance(tree, fine):.3f} | {arbitrage:.0%} | "
+            f"{found.spread(FROM_CASH):.1f} | {found.seconds / unit:.1f} |"
         )
 
 
@@ -126,8 +127,8 @@ def measure():
     shape = {"years": STUDY.tree.years, "branching": STUDY.tree.branching}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", st.ScentreeWarning)
-        ours = trial(lambda seed: STUDY.tree.build(lambda: MARKET, seed))
-        plain = trial(lambda seed: grown(seed, **shape, method="sample", arbitrage="warn"))
+        ours = trial(lambda seed: STUDY.tree.build(lambda: MARKET, seed), funds())
+        plain = trial(lambda seed: grown(seed, **shape, method="sample", arbitrage="warn"), funds())
     for name, fund in funds().items():
         spread, sampled = ours.spread(name), plain.spread(name)
         yield Row(

@@ -6,12 +6,19 @@ import pytest
 from scipy import stats
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
-from tree_oracles import Linear, assert_same_tree, family_moments, nodes_with_arbitrage
+from tree_oracles import (
+    Linear,
+    assert_same_tree,
+    family_moments,
+    least_state_price,
+    nodes_with_arbitrage,
+)
 
 from scentree import InputError, ScentreeWarning, grow, preset
 from scentree.growth.growing import grow_from
 from scentree.growth.plan import Plan, branching_within
 from scentree.growth.quantizer import cell_means, clusters
+from scentree.growth.repair import _level
 from scentree.markets import Move
 from scentree.tree import tree_quality
 
@@ -287,3 +294,13 @@ def test_growing_to_a_budget():
         grow(economy(), [1, 1, 1], scenarios=60)
     with pytest.raises(InputError, match="both set the tree's size"):
         grow(economy(), [1], [8], scenarios=8)
+
+
+def test_the_last_resort_keeps_means_and_positive_prices():
+    rng = np.random.default_rng(0)
+    returns = np.expm1(rng.normal([0, 1, 2], [0.01, 0.5, 1], (20, 4, 3)))
+    chances = rng.dirichlet(np.full(4, 5.0), 20)
+    levelled = _level(returns, chances, rng.integers(4, size=20))
+    np.testing.assert_allclose(chances[:, None] @ levelled, chances[:, None] @ returns)
+    assert levelled.min() > -1
+    assert min(map(least_state_price, levelled)) > 1e-6
