@@ -5,10 +5,12 @@ import warnings
 import numpy as np
 from arch.data import sp500
 from arch.univariate import RiskMetrics2006, ZeroMean
+from scipy import stats
 
 import scentree as st
-from scentree.markets import Lmarch
+from scentree.markets import Lmarch, Noise
 from scentree.markets.lmarch.process import mixing_moments
+from scentree.markets.protocol import take
 from scentree.stats import StylisedFacts
 
 INDEX_PATHS, STOCK_PATHS, SAMPLE = 50_000, 2_000, 2_000
@@ -37,6 +39,14 @@ def years_to_par(prices):
     return (np.flatnonzero(np.quantile(prices, 0.05, axis=0) < 1)[-1] + 1) / 12
 
 
+def after_flat_prices(market):
+    """12 years of prices, from a neutral start but for the past prices, which are net of drift."""
+    state = take(market.start(), np.zeros(INDEX_PATHS, dtype=int))
+    state["past"] *= (1 + market.drift[0] / 12) ** np.arange(40, -1, -1)
+    move = market.advance(state, 144, 1, Noise(np.random.default_rng(1), INDEX_PATHS))
+    return np.cumprod(1 + np.pad(move.returns[..., 0], ((0, 0), (1, 0))), axis=1)
+
+
 def world_equity():
     preset, rows = st.preset("world-equity"), []
     for name, (switches, independent) in PROCESSES.items():
@@ -57,22 +67,40 @@ def world_equity():
         "annualised spread of log wealth at 20 years",
         "years until the 5% quantile is at par",
     ]
-    flat = preset.replace(recent=np.zeros((40, 1)), interval=preset.step)
-    after_flat = years_to_par(flat.simulate(INDEX_PATHS, 12, seed=1).price("equity"))
+    law = stats.norm(preset.drift[0] / 12, preset.volatility[0] / 12**0.5)
+    mean, square = (law.expect(lambda r, n=n: np.log1p(r) ** n, lb=-0.5, ub=0.5) for n in (1, 2))
     return [
         f"Preset `world-equity`: {INDEX_PATHS:,} paths of 24 years from a neutral start (10,000 "
         "for the correlations). An absorbed path counts at its floor in the spread. Zumbach (2025) "
         "shows these statistics only as charts, so the figures to meet are an independent "
         "implementation's.",
         table([*heading, "absorbed"], *rows),
-        f"With everything on, par comes {par - 8.4:.1f} years later than in the independent run. "
-        f"That figure has a standard deviation of {scatter:.1f} years over samples of {SAMPLE:,} "
-        "paths, and it depends on what a neutral start is: here prices have followed their drift, "
-        f"while after 40 months of flat prices it is {after_flat:.1f} years. The paper gives 8 to "
-        "20 years, depending on the process.",
+        f"With everything on, scentree does not reproduce the 8.4 years: par comes {par - 8.4:.1f} "
+        "years later. The figure depends on a convention that the paper leaves open. Here a "
+        "neutral start follows prices that kept to their drift; after 40 months of flat prices, "
+        f"with the same volatility, it is {years_to_par(after_flat_prices(preset)):.1f} years. It "
+        f"is also noisy, with a standard deviation of {scatter:.1f} years over samples of "
+        f"{SAMPLE:,} paths, and the independent run, of unknown size, has errors of its own: the "
+        f"random walk's exact spread is {np.sqrt(12 * (square - mean**2)):.3f}. The paper gives 8 "
+        "to 20 years, depending on the process, from a start in May 2020.",
         "The paper's cross-over time is 3.5 years and the preset's "
         f"{preset.statistics['cross_over'].iloc[0]:.2f}. At ν = 8, E[√w] is {mean_root:.6f} and θ "
         f"is {theta:.6f} (independent: 1.107784 and 0.079612).",
+    ]
+
+
+def steps():
+    rows = []
+    for step in ("week", "month", "quarter", "year"):
+        market = st.preset("world-equity").replace(step=step)
+        wealth = market.simulate(INDEX_PATHS, 20, seed=1, every=round(20 / market.step)).prices[
+            :, -1
+        ]
+        quantiles = (f"{value:.2f}" for value in np.quantile(wealth, [0.05, 0.5, 0.95]))
+        rows.append([step, *quantiles, f"{np.mean(wealth == 0):.2%}"])
+    return [
+        f"What 1 in the preset becomes in 20 years, by the step ({INDEX_PATHS:,} paths each):",
+        table(["step", "5% quantile", "median", "95% quantile", "absorbed"], *rows),
     ]
 
 
@@ -157,7 +185,7 @@ def properties():
 def section() -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*absorbed", st.ScentreeWarning)
-        parts = [*world_equity(), *stock(), *properties()]
+        parts = [*world_equity(), *steps(), *stock(), *properties()]
     made = "`python scripts/validation_lmarch.py` makes this section."
     return "\n\n".join(["## Long-memory markets", made, *parts]) + "\n"
 

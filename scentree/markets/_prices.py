@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from scentree._arrays import Floats, Ints
+from scentree._arrays import Bools, Floats, Ints
 from scentree._errors import InputError, choices, warn
 from scentree._settings import Settings
 from scentree.data import read_history, step_of
@@ -15,6 +15,7 @@ from scentree.data.reader import Source
 
 DAYS_A_YEAR = 260
 
+_LONGEST_CLOSURE = 12  # calendar days without a price that are still a holiday
 _STEPS = {"day": 1 / DAYS_A_YEAR, "week": 1 / 52, "month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
 
 
@@ -75,8 +76,16 @@ class Prices:
         complete = self._complete(table)
         self.require(len(complete) - 1, 2)
         self.step = step_of(complete.index)
+        complete = self._without_weekends(complete)
         self.dates = pd.DatetimeIndex(complete.index)
         self.levels: Floats = complete.to_numpy(dtype=float)
+        gaps = np.flatnonzero(~self._unbroken(np.arange(len(self.dates)), self.step))
+        if len(gaps):
+            warn(
+                f"{self.name} has {len(gaps):,} gap(s), the first from "
+                f"{self.dates[gaps[0]]:%Y-%m-%d} to {self.dates[gaps[0] + 1]:%Y-%m-%d}. Returns "
+                "over much more than a step are left out."
+            )
 
     def _complete(self, table: pd.DataFrame) -> pd.DataFrame:
         table = table.dropna(how="all")
@@ -90,14 +99,27 @@ class Prices:
                 "lacks the most. Choose other columns with assets = [...]."
             )
         first, last = complete.index[0], complete.index[-1]
-        gaps = len(table.loc[first:last]) - len(complete)
-        spanned = f" Returns span the {gaps:,} gaps inside." if gaps else ""
+        inside = len(table.loc[first:last]) - len(complete)
+        spanned = f" {inside:,} of them lie inside that span." if inside else ""
         warn(
             f"{self.name}: {len(table) - len(complete):,} of {len(table):,} dates lack a series "
             f"({missing.idxmax()} most often) and are left out, which leaves {first:%Y-%m-%d} to "
             f"{last:%Y-%m-%d}.{spanned}"
         )
         return complete
+
+    def _without_weekends(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Counted as 260 a year, calendar days would understate every drift and volatility."""
+        dates = pd.DatetimeIndex(table.index)
+        if self.step != _STEPS["day"] or len(dates) <= 1.05 * _weekdays(dates).sum() + 1:
+            return table
+        warn(
+            f"{self.name} has prices at weekends, but a year has {DAYS_A_YEAR} days here. Weekends "
+            "are left out, so that Monday's return runs from Friday."
+        )
+        table = table[dates.day_of_week < 5]
+        self.require(len(table) - 1, 2)
+        return table
 
     def require(self, returns: int, least: int, purpose: str = "a fit") -> None:
         if returns < least:
@@ -108,7 +130,14 @@ class Prices:
 
     def returns(self, step: float) -> Floats:
         """(periods, series) simple returns over whole steps, counted back from the last date."""
-        return self._between(self._rows(step, len(self.dates) - 1, -1)[::-1])
+        return self._between(self._rows(step, len(self.dates) - 1, -1)[::-1], step)
+
+    def mean_span(self, step: float) -> float:
+        """The years that one of `returns(step)` covers: more than a day, if there are holidays."""
+        if self.step != _STEPS["day"] or step >= self.step * 1.05:
+            return step
+        unbroken = self._unbroken(np.arange(len(self.dates)), step)
+        return float(_weekdays(self.dates)[unbroken].mean()) / DAYS_A_YEAR
 
     def since(self, as_of: str | None, step: float) -> tuple[Floats, str]:
         """The returns over whole steps after a date, or all without one, and the date reached."""
@@ -125,7 +154,7 @@ class Prices:
                 "where the market stands. Give a history that includes that date."
             )
         rows = self._rows(step, int(self.dates.searchsorted(pd.Timestamp(as_of))), 1)
-        return self._between(rows), f"{self.dates[rows[-1]]:%Y-%m-%d}"
+        return self._between(rows, step), f"{self.dates[rows[-1]]:%Y-%m-%d}"
 
     @property
     def last(self) -> str:
@@ -147,6 +176,18 @@ class Prices:
         rows = pd.Index(days).get_indexer(pd.Index(wanted), method="nearest")
         return np.asarray(pd.unique(rows), dtype=np.int64)
 
-    def _between(self, rows: Ints) -> Floats:
+    def _unbroken(self, rows: Ints, step: float) -> Bools:
+        """Whether each row follows the last closely enough for their return to be one step's."""
+        days = np.diff(self.dates.to_numpy()[rows]) / np.timedelta64(1, "D")
+        close: Bools = days <= max(1.6 * 365.25 * step, _LONGEST_CLOSURE)
+        return close
+
+    def _between(self, rows: Ints, step: float) -> Floats:
         returns: Floats = self.levels[rows[1:]] / self.levels[rows[:-1]] - 1
-        return returns
+        return returns[self._unbroken(rows, step)]
+
+
+def _weekdays(dates: pd.DatetimeIndex) -> Ints:
+    """The weekdays from each date to the next."""
+    days = dates.to_numpy().astype("datetime64[D]")
+    return np.asarray(np.busday_count(days[:-1], days[1:]), dtype=np.int64)

@@ -101,15 +101,14 @@ class Ewma(Weighting, StoredMarket, Layer):
             raise InputError(
                 f"is {count!r}, but it should be a whole number of 1 or more.", "count"
             )
-        if not 0 < years < np.inf:
-            raise InputError(f"is {years:g}, but it should be a positive number of years.", "years")
+        if not (isinstance(years, int | float | np.number) and 0 < years < np.inf):
+            raise InputError(f"is {years}, but it should be a positive number of years.", "years")
         VALUES.check(count * len(self.names), f"{count:,} scenarios have", 8)
         loadings, returns = self._loadings, np.empty((count, len(self.names)))
 
         def fill(rows: slice) -> None:
-            shape = (rows.stop - rows.start, len(loadings))
-            draws = generator(seed, rows.start).standard_normal(shape)
-            self._returns(draws, years, out=returns[rows])
+            noise = Noise(generator(seed, rows.start), rows.stop - rows.start)
+            self._returns(noise.normal(1, len(loadings))[:, 0], years, out=returns[rows])
 
         for _ in in_threads(fill, batches(count, 1024)):
             pass
@@ -189,9 +188,9 @@ class Ewma(Weighting, StoredMarket, Layer):
 
     @property
     def _drift_error(self) -> Floats:
-        error: Floats = (
-            self.volatility * np.linalg.norm(self._mean_weights) / np.sqrt(self.interval)
-        )
+        """From the returns that make up the mean, which need not be those of the volatility."""
+        surprises = self.log_returns / self.interval - self._drift
+        error: Floats = np.sqrt(self._mean_weights**2 @ surprises**2)
         return error
 
     @cached_property

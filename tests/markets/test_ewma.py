@@ -76,3 +76,9 @@ def test_bad_input_is_named():
         Ewma.fit(prices[:2])
     with pytest.raises(st.InputError, match="years is -1"):
         Ewma.fit(prices).scenarios(5, -1)
+
+
+def test_the_sample_means_error_is_that_of_the_whole_sample():
+    prices, logs = history(200, 1)
+    wanted = 100 * 260 * logs.std() / np.sqrt(200)
+    assert Ewma.fit(prices, decay=0.5).summary().split()[-2] == f"{wanted:.2f}"

@@ -37,8 +37,8 @@ def test_bonds_respond_to_the_long_rate_whether_kept_or_layered():
     cascade = st.preset("us")
     own, own_change = first_quarter(cascade)
     name = "corporate_bonds"
-    volatility = 2 * cascade.simulate(2000, 20).price(name)
-    volatility = 2 * (volatility[:, 1:] / volatility[:, :-1]).std()
+    prices = cascade.simulate(2000, 20).price(name)
+    volatility = 2 * (prices[:, 1:] / prices[:, :-1]).std()
     market = Layered(economy=cascade, layer=plain_layer(**{name: (0.05, volatility)}))
     returns, change = first_quarter(market)
     for bond in (name, "government_bonds"):
@@ -138,3 +138,13 @@ def test_bad_links_are_named(changes, message):
     layer = layer.replace(step=changes.pop("step")) if "step" in changes else layer
     with pytest.raises(st.InputError, match=message):
         Layered(economy=st.preset("us"), layer=layer, **changes)
+
+
+@pytest.mark.parametrize("economy", ["us", None])
+def test_an_absorbed_asset_falls_to_zero_on_either_economy(economy):
+    layer = plain_layer(equity=(0.05, 0.6)).replace(floor=0.2)
+    economy = st.preset(economy) if economy else ConstantEconomy(inflation=0.02)
+    with pytest.warns(st.ScentreeWarning, match="equity is absorbed at 0 on"):
+        prices = Layered(economy=economy, layer=layer).simulate(2000, 10).price("equity")
+    alone = layer.absorbed_share(10, seed=1)
+    assert np.mean(prices[:, -1] == 0) == pytest.approx(alone, abs=4 * np.sqrt(0.3 / 2000))

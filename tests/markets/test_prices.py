@@ -27,13 +27,14 @@ def test_an_update_stops_at_the_last_whole_step():
     assert (len(returns), reached) == (2, "2020-07-31")
 
 
-def test_gaps_are_reported_and_never_become_zero_returns():
+def test_gaps_are_reported_and_become_neither_zero_nor_double_returns():
     history = steady(pd.date_range("2020-01-31", periods=30, freq="ME"))
     history.iloc[[0, 1, 10], 0] = np.nan
-    with pytest.warns(st.ScentreeWarning, match=r"3 of 30 dates lack a series \(a most often"):
+    with pytest.warns(st.ScentreeWarning) as heard:
         returns = Prices(history, None).returns(1 / 12)
-    assert len(returns) == 26
-    assert returns[:, 0].min() > 0
+    for part, warning in zip(["3 of 30 dates lack a series (a most", "1 gap"], heard, strict=True):
+        assert part in str(warning.message)
+    np.testing.assert_allclose(np.log2(1 + returns[:, 0]), [1 / 12] * 25, atol=3 / 365)
 
 
 def test_returns_given_as_prices_are_refused():

@@ -60,6 +60,14 @@ def test_the_pension_model_runs_on_either_economy(study, market, beneath):
     assert again.market.build() == loaded.market.build()
 
 
+@pytest.mark.filterwarnings("ignore:.*absorbed:scentree.ScentreeWarning")
+@pytest.mark.parametrize("beneath", ["", CONSTANT, 'preset = "us"\n[market.layer]\n'])
+def test_simulate_reports_the_absorbed_paths(command, study, beneath):
+    _, out, _ = command("simulate", study(beneath + PRESETS[0] + "volatility = 0.8"))
+    count = np.sum(np.load("paths.npz")["prices"][:, -1, -1] == 0)
+    assert f"absorbed at 0: {count} ({count / 1000:.2%}), most often equity" in out
+
+
 def test_a_preset_takes_other_settings_and_a_history(study):
     Path("equity.csv").write_text(Path("prices.csv").read_text().replace(",x,", ",equity,"))
     text = 'preset = "world-equity"\ndata = "equity.csv"\ndrift = 0.05\ninnovations = "normal"'

@@ -6,6 +6,7 @@ from dataclasses import replace
 from scentree._arrays import Floats
 from scentree._settings import Settings
 from scentree.markets.noise import Noise
+from scentree.markets.paths import Paths
 from scentree.markets.protocol import Market, Move, State
 
 
@@ -35,6 +36,9 @@ class Layer(Market):
         move = self.advance(state, steps, every, noise)
         expected = (1 + self.expected_returns() * self.step) ** every
         return replace(move, returns=(1 + move.returns) / expected - 1)
+
+    def _remark_on(self, simulated: Paths) -> None:
+        """Warn of what is suspect in paths of these assets, alone or on an economy."""
 
 
 class Links(Settings):

@@ -56,7 +56,9 @@ class Coupling:
         growth = 1 + economy[..., self._driver] + self._spread * self.economy.step
         if self._beta.any():
             growth += self._beta * economy[..., [self.economy.assets.index(_PREMIUM)]]
-        return compounded(np.maximum(growth, 0) * (1 + self._scale * shocks) - 1, every)
+        # Scaled down, an absorbed asset would survive on a remnant of its price.
+        shocks = np.where((shocks == -1) & (self._scale > 0), -1, self._scale * shocks)
+        return compounded(np.maximum(growth, 0) * (1 + shocks) - 1, every)
 
     def table(self) -> pd.DataFrame:
         columns = {

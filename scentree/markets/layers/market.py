@@ -15,6 +15,7 @@ from scentree.markets.layers.constant import ConstantEconomy, Still
 from scentree.markets.layers.contract import Layer, Links
 from scentree.markets.layers.coupling import Coupling, compounded
 from scentree.markets.noise import Noise
+from scentree.markets.paths import Paths
 from scentree.markets.protocol import Market, Move, State
 from scentree.markets.stored import StoredMarket, from_fields
 
@@ -176,6 +177,12 @@ class Layered(Links, StoredMarket):
                 inner, steps * self._substeps, returns[:, kept:], factors[:, levels:]
             ),
         )
+
+    def simulate(self, paths: int, years: float, *, seed: int = 0, every: int = 1) -> Paths:
+        simulated = super().simulate(paths, years, seed=seed, every=every)
+        if isinstance(self.layer, Layer):
+            self.layer._remark_on(simulated)
+        return simulated
 
     @property
     def _substeps(self) -> int:

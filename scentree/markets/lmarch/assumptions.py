@@ -20,10 +20,10 @@ Units = Literal["percent", "decimal"]
 _HEADINGS: dict[Role, str] = {
     "asset": r"^(asset|name|series|index|asset.?(name|class))s?$",
     "class": r"(class|type|category|group)$",
-    "return": r"return|drift|mean|arithmetic|geometric|compo?und",
+    "return": r"return|drift|mean|arithmetic|geometric|compo?und|cagr",
     "volatility": r"\bvol(atility)?\b|deviation|\bst\.?d|^risk$|^sigma$",
 }
-_COMPOUND = r"compo?und|geometric"
+_COMPOUND = r"compo?und|geometric|cagr"
 
 
 class TableFile(ReadOptions):
@@ -39,7 +39,12 @@ class TableFile(ReadOptions):
 
 @dataclass
 class Assumptions:
-    """What a table gives, as yearly decimals by asset. `compound` tells the kind of its returns."""
+    """What a table gives, as yearly decimals by asset.
+
+    Attributes:
+        compound: whether its returns are compound ones.
+        unread: its columns of numbers that were given no meaning.
+    """
 
     source: str = ""
     names: list[str] = field(default_factory=list)
@@ -48,6 +53,7 @@ class Assumptions:
     categories: dict[str, str] = field(default_factory=dict)
     correlation: pd.DataFrame | None = None
     compound: bool = False
+    unread: list[str] = field(default_factory=list)
 
 
 def read_assumptions(
@@ -86,6 +92,7 @@ def read_assumptions(
         categories=dict(zip(names, table[category], strict=True)) if category else {},
         correlation=_square(by_asset) if set(names) & set(table.columns) else None,
         compound=bool(re.search(_COMPOUND, found.get("return", ""), re.IGNORECASE)),
+        unread=[name for name in numbers if name not in found.values()],
     )
 
 

@@ -51,12 +51,19 @@ _WORDS = {
 
 
 def class_of(name: str, category: str, own: Collection[str]) -> str:
-    """An asset's `category` if that is a class, or else the one that its name or that suggests."""
+    """An asset's `category` if that is a class, or else the one that this or its name suggests.
+
+    The name decides first only for "other", since tables list cash under fixed income.
+    """
     for known in (*own, *CLASSES):
         if category.casefold() == known.casefold():
             return known
-    for label in (name, category):
-        for kind, words in _WORDS.items():
-            if re.search(words, label.replace("_", " "), re.IGNORECASE):
-                return kind
-    return "other"
+    by_name, by_category = _suggested(name), _suggested(category)
+    return "other" if by_name == "other" else by_category or by_name or "other"
+
+
+def _suggested(label: str) -> str | None:
+    for kind, words in _WORDS.items():
+        if re.search(words, label.replace("_", " "), re.IGNORECASE):
+            return kind
+    return None

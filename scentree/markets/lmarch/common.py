@@ -81,13 +81,7 @@ class LongMemoryMarket(StoredMarket, Layer):
 
     def simulate(self, paths: int, years: float, *, seed: int = 0, every: int = 1) -> Paths:
         simulated = super().simulate(paths, years, seed=seed, every=every)
-        shares = (simulated.prices[:, -1] == 0).mean(axis=0)
-        if shares.max() >= _NOTABLE_SHARE:
-            warn(
-                f"{self.assets[shares.argmax()]} is absorbed at 0 on {shares.max():.1%} of the "
-                f"paths within {years:g} years. If that is not credible, lower its volatility or "
-                "raise long_run_weight."
-            )
+        self._remark_on(simulated)
         return simulated
 
     def batch_size(self, steps: int) -> int:
@@ -96,6 +90,16 @@ class LongMemoryMarket(StoredMarket, Layer):
 
     @abstractmethod
     def _variances(self, steps: int) -> Floats: ...
+
+    def _remark_on(self, simulated: Paths) -> None:
+        shares = {asset: np.mean(simulated.price(asset)[:, -1] == 0) for asset in self.assets}
+        worst = max(shares, key=shares.__getitem__)
+        if shares[worst] >= _NOTABLE_SHARE:
+            warn(
+                f"{worst} is absorbed at 0 on {shares[worst]:.1%} of the paths within "
+                f"{simulated.times[-1]:g} years. If that is not credible, lower its volatility or "
+                "raise long_run_weight."
+            )
 
     def _absorbed_share(self, years: float, paths: int, seed: int) -> float:
         def count(rows: slice, batch: Paths) -> int:

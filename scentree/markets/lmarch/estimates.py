@@ -83,7 +83,12 @@ class Estimates:
 
     @property
     def years(self) -> float:
-        return len(self._returns) * self._step
+        return len(self._returns) * self._span
+
+    @property
+    def _span(self) -> float:
+        assert self._prices
+        return self._prices.mean_span(self._step)
 
     def completed(
         self, key: str, given: Mapping[str, float], names: Sequence[str]
@@ -96,9 +101,9 @@ class Estimates:
             raise InputError(
                 "is missing. Give it, or data to estimate it from.", f"{key}.{lacking[0]}"
             )
-        found = self._returns.mean(axis=0) / self._step
+        found = self._returns.mean(axis=0) / self._span
         if key == "volatility":
-            found = self._deviation / np.sqrt(self._step)
+            found = self._deviation / np.sqrt(self._span)
         for name, value in zip(names, found, strict=True):
             if name in lacking and not -1 < value < (2 if key == "drift" else 3):
                 raise InputError(

@@ -12,6 +12,7 @@ from scentree._arrays import Floats
 from scentree._errors import InputError, choices, warn
 from scentree._settings import existing_file
 from scentree.data.reader import Source
+from scentree.data.reading import matching
 from scentree.markets._prices import Prices
 from scentree.markets.lmarch.assumptions import (
     Assumptions,
@@ -107,11 +108,17 @@ def fit(history: Source | None, options: LmarchOptions) -> Lmarch:
     volatility = _assumed("volatility", table.volatility, options, names)
     volatility = estimates.completed("volatility", volatility, names)
     drift = _assumed("drift", table.drift, options, names)
-    compound = table.compound and bool(drift) if options.compound is None else options.compound
-    drift = _arithmetic(drift, volatility, step) if compound else drift
+    if options.compound:
+        drift = _arithmetic(drift, volatility, step)
+    elif options.compound is None and table.compound:
+        # A heading speaks for its own column, not for a drift that is given beside the file.
+        given = by_name(options.drift, names, "drift")
+        own = {name: rate for name, rate in drift.items() if name not in given}
+        drift |= _arithmetic(own, volatility, step) if own else {}
     estimated = len(drift) < len(names)
     drift = estimates.completed("drift", drift, names)
 
+    correlation = _correlation(options, table.correlation, names, estimates)
     _warn_of_gaps(table, options, names)
 
     suggested = {
@@ -127,7 +134,7 @@ def fit(history: Source | None, options: LmarchOptions) -> Lmarch:
         "step": step,
         "drift": list(drift.values()),
         "volatility": list(volatility.values()),
-        "correlation": _correlation(options, table.correlation, names, estimates),
+        "correlation": correlation,
         "classes": suggested | dict.fromkeys(rates, "other") | _classes(options, names),
         "asset_classes": options.asset_classes,
     }
@@ -162,12 +169,23 @@ def adjusted(market: Lmarch, options: LmarchOptions, history: Source | None = No
 
 
 def _warn_of_gaps(table: Assumptions, options: LmarchOptions, names: Sequence[str]) -> None:
-    """A column with some cells empty is more likely a slip than a wish for the history's figure."""
+    """Empty cells and unread columns are more likely slips than wishes for estimates."""
+    absent = []
     for key, listed in (("drift", table.drift), ("volatility", table.volatility)):
         assumed = _assumed(key, listed, options, names)
         lacking = [name for name in names if name not in assumed]
-        if listed and lacking and key not in options.from_history:
+        if lacking and not listed:
+            absent.append(key)
+        elif lacking and key not in options.from_history:
             warn(f"{table.source} has no {key} for {', '.join(lacking)}, so the history's is used.")
+    if len(names) > 1 and table.correlation is None and options.correlation is None:
+        absent.append("correlation")
+    for key in (key for key in absent if table.unread and key not in options.from_history):
+        advice = "Head them with the assets' names" if key == "correlation" else "Set columns"
+        warn(
+            f"{table.source}: the {key} is the history's, while these columns are not read: "
+            f'{", ".join(table.unread)}. {advice} if they hold it, or set from_history = ["{key}"].'
+        )
 
 
 def _warn_of_lost_skew(market: Lmarch) -> None:
@@ -249,9 +267,11 @@ def _correlation(
     if table is None or "correlation" in options.from_history:
         return estimates.correlation(names)
     place = table.attrs["source"]
-    known = table.columns[np.diag(table.notna())]
-    for name in (name for name in names if name not in known):
+    known = list(table.columns[np.diag(table.notna())])
+    spelt = {name: matching(name, known) for name in names}
+    for name in (name for name in names if len(spelt[name]) != 1):
         raise InputError(
             f'{place} has no correlations for "{name}". Give it a row and a column of that name.'
         )
-    return usable_correlation(table.loc[list(names), list(names)].to_numpy(), names, place)
+    labels = [spelt[name][0] for name in names]
+    return usable_correlation(table.loc[labels, labels].to_numpy(), names, place)

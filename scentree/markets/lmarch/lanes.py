@@ -4,27 +4,20 @@ Paths lie side by side along the last axis, the *lanes*, so that every innermost
 operation. A symmetric or triangular matrix is its lower triangle, row by row.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numba import njit
 
 from scentree._arrays import Floats
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-# For functions that allocate nothing: counting references to each row would take most of the time.
-if TYPE_CHECKING:
-    inner = kernel
-else:
-    inner = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
-@inner
+@kernel
 def at(row: int, column: int) -> int:
     return row * (row + 1) // 2 + column
 
 
-@inner
+@kernel
 def load(rows: Floats, first: int, lanes: Floats) -> None:
     """Fill (size, lanes) from (paths, size). Lanes beyond the last path repeat it."""
     for lane in range(lanes.shape[1]):
@@ -33,14 +26,14 @@ def load(rows: Floats, first: int, lanes: Floats) -> None:
             lanes[i, lane] = rows[path, i]
 
 
-@inner
+@kernel
 def store(lanes: Floats, first: int, rows: Floats) -> None:
     for lane in range(min(lanes.shape[1], len(rows) - first)):
         for i in range(len(lanes)):
             rows[first + lane, i] = lanes[i, lane]
 
 
-@inner
+@kernel
 def cholesky(matrix: Floats, size: int, root: Floats, reciprocal: Floats) -> None:
     """The lower `root` of a matrix, and the `reciprocal` of its diagonal."""
     lanes = matrix.shape[1]
@@ -62,7 +55,7 @@ def cholesky(matrix: Floats, size: int, root: Floats, reciprocal: Floats) -> Non
                     reciprocal[i, lane] = 1 / entry[lane]
 
 
-@inner
+@kernel
 def invert(root: Floats, reciprocal: Floats, inverse: Floats) -> None:
     size, lanes = reciprocal.shape
     for i in range(size):
@@ -78,7 +71,7 @@ def invert(root: Floats, reciprocal: Floats, inverse: Floats) -> None:
                 entry[lane] *= reciprocal[i, lane]
 
 
-@inner
+@kernel
 def add_product(lower: Floats, vector: Floats, total: Floats, transposed: bool = False) -> None:
     """`total += lower @ vector`, or `lower.T @ vector`."""
     size, lanes = vector.shape
@@ -90,7 +83,7 @@ def add_product(lower: Floats, vector: Floats, total: Floats, transposed: bool =
                 target[lane] += entry[lane] * source[lane]
 
 
-@inner
+@kernel
 def add_gram(lower: Floats, size: int, total: Floats) -> None:
     """`total += lower.T @ lower`."""
     for i in range(size):
@@ -102,7 +95,7 @@ def add_gram(lower: Floats, size: int, total: Floats) -> None:
                     target[lane] += left[lane] * right[lane]
 
 
-@inner
+@kernel
 def clear(lanes: Floats) -> None:
     for i in range(len(lanes)):
         for lane in range(lanes.shape[1]):

@@ -15,7 +15,6 @@ from scentree.markets.lmarch.lanes import (
     at,
     cholesky,
     clear,
-    inner,
     invert,
     kernel,
     load,
@@ -153,7 +152,7 @@ def run(
     return returns
 
 
-@inner
+@kernel
 def _drift(model: Recursion, past: Floats, newest: int, mean: Floats) -> None:
     """Equation 16: the constant drift, and the pull of each horizon's excess return."""
     size, lanes = mean.shape
@@ -169,7 +168,7 @@ def _drift(model: Recursion, past: Floats, newest: int, mean: Floats) -> None:
                 total[lane] += pull * (latest[lane] / earlier[lane] - 1)
 
 
-@inner
+@kernel
 def _student(
     model: Recursion,
     covariance: Floats,
@@ -217,7 +216,7 @@ def _student(
             shock[i, lane] += lean[i, lane] * amount[lane]
 
 
-@inner
+@kernel
 def _combine(model: Recursion, memory: Floats, covariance: Floats) -> None:
     """Equation 20."""
     components = len(model.weights)
@@ -231,7 +230,7 @@ def _combine(model: Recursion, memory: Floats, covariance: Floats) -> None:
                 total[lane] += weight * average[lane]
 
 
-@inner
+@kernel
 def _remember(
     model: Recursion, shock: Floats, memory: Floats, covariance: Floats, product: Floats
 ) -> None:
@@ -251,7 +250,7 @@ def _remember(
     _combine(model, memory, covariance)
 
 
-@inner
+@kernel
 def _move(
     model: Recursion,
     mean: Floats,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scentree._arrays import Bools, Floats, Ints
-from scentree.markets.lmarch.lanes import inner, kernel, load, store
+from scentree.markets.lmarch.lanes import kernel, load, store
 
 _DAYS_BETWEEN_HOLIDAYS = 5
 
@@ -125,7 +125,7 @@ def run(
     return returns
 
 
-@inner
+@kernel
 def _volatility(model: Recursion, level: float, memory: Floats, volatility: Floats) -> None:
     """Equation 10, at the scale of a day."""
     day, lanes = model.day, len(volatility)
@@ -138,7 +138,7 @@ def _volatility(model: Recursion, level: float, memory: Floats, volatility: Floa
         volatility[lane] = np.sqrt(volatility[lane] * day)
 
 
-@inner
+@kernel
 def _remember(
     model: Recursion,
     drift: float,
@@ -159,7 +159,7 @@ def _remember(
             memory[k, lane] += traded[lane] * news * (square - memory[k, lane])
 
 
-@inner
+@kernel
 def _tanh(x: float) -> float:
     """Within 1e-12, and unlike the library's it vectorises: a Padé form of tanh(x/8), doubled."""
     y = min(max(x, -16.0), 16.0) / 8

@@ -29,3 +29,7 @@ def simulate(
         raise InputError(error.message, error.key and f"--{error.key}") from None
     simulated.save(out)
     print(f"Wrote {paths:,} paths of {len(simulated.times):,} dates to {out}")
+    absorbed = simulated.prices[:, -1] == 0
+    count = absorbed.any(axis=1).sum()
+    worst = f", most often {simulated.assets[absorbed.sum(axis=0).argmax()]}" if count else ""
+    print(f"Paths with an asset absorbed at 0: {count:,} ({count / paths:.2%}){worst}")

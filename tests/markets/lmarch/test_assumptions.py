@@ -146,3 +146,70 @@ def test_an_empty_cell_is_filled_from_history_with_a_warning(written, history):
 def test_too_short_a_history_is_named(history):
     with pytest.raises(st.InputError, match=r"too short a history: it has 9 returns.*at least 24"):
         Lmarch.fit(history[:10])
+
+
+@pytest.mark.parametrize("matrix", [",EQ,Bond\nEQ,1,.2\nBond,.2,1", "Bond,EQ\n1,.2\n.2,1"])
+def test_a_file_of_correlations_may_spell_the_assets_in_another_case(written, matrix):
+    assumptions = written("asset,return,volatility\neq,.07,.16\nbond,.03,.05")
+    market = Lmarch.fit(assumptions=assumptions, correlation=written(matrix, "matrix.csv"))
+    assert market.correlation.tolist() == [[1, 0.2], [0.2, 1]]
+
+
+def test_a_compound_heading_does_not_convert_a_drift_given_beside_it(written):
+    table = written(TABLE.replace("return", "CAGR"))
+    converted = Lmarch.fit(assumptions=written(TABLE, "marked.csv"), compound=True).drift
+    market = Lmarch.fit(assumptions=table, drift={"gold": 0.05})
+    assert market.drift.tolist() == [*converted[:2], 0.05]
+    assert Lmarch.fit(assumptions=table, drift=0.05).drift.tolist() == [0.05] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (TABLE.replace("return", "outlook"), "drift"),
+        (TABLE.replace("volatility", "expected risk"), "volatility"),
+        (TABLE.replace("shares,gilts,gold", "A,B,C"), "correlation"),
+    ],
+)
+def test_history_does_not_stand_in_for_an_unread_column_in_silence(written, history, text, key):
+    with pytest.warns(st.ScentreeWarning, match=f"the {key} is the history's, while"):
+        Lmarch.fit(history, assumptions=written(text))
+    Lmarch.fit(history, assumptions=written(text), from_history=[key])
+
+
+def test_a_files_category_outranks_the_name_except_for_cash(written):
+    rows = "Credit Suisse,Equities,.07,.3\nU.S. Cash,Fixed Income,.02,.01\nGilts,Home,.03,.05"
+    table = written("asset,class,return,volatility\n" + rows)
+    classes = Lmarch.fit(assumptions=table, correlation=np.eye(3)).classes
+    assert list(classes.values()) == ["equity", "other", "bonds"]
+
+
+def steady(dates):
+    """Prices whose logarithm rises by 5% a calendar year."""
+    return pd.DataFrame({"a": np.exp(0.05 * (dates - dates[0]).days / 365.25)}, dates)
+
+
+def test_yearly_figures_from_daily_prices_allow_for_holidays():
+    weekdays = pd.bdate_range("2010-01-01", "2020-01-01")
+    market = Lmarch.fit(steady(weekdays.delete(slice(5, None, 20))))
+    assert market.drift[0] == pytest.approx(0.05, rel=0.005)  # a year has 260.9 weekdays
+    assert market.calibration_years == pytest.approx(10, rel=0.005)
+
+
+def test_weekends_do_not_dilute_a_history_of_calendar_days():
+    dates = pd.date_range("2010-01-01", "2020-01-01")
+    shocks = np.random.default_rng(0).normal(0, 0.01, (len(dates), 1))
+    with pytest.warns(st.ScentreeWarning, match="Weekends are left out"):
+        calm, wild = Lmarch.fit(steady(dates)), Lmarch.fit(steady(dates) * np.exp(shocks.cumsum(0)))
+    assert calm.drift[0] == pytest.approx(0.05, rel=0.005)
+    assert wild.volatility[0] == pytest.approx(0.01 * 365**0.5, rel=4 / np.sqrt(2 * 2000))
+
+
+@pytest.mark.parametrize("frequency", ["ME", "B"])
+def test_the_return_across_a_gap_is_not_taken_for_one_steps(frequency):
+    dates = pd.date_range("2000-01-01", "2016-01-01", freq=frequency)
+    with pytest.warns(st.ScentreeWarning, match=r"1 gap\(s\), the first from 2003-12-31"):
+        market = Lmarch.fit(steady(dates[(dates.year < 2004) | (dates.year > 2009)]), step="month")
+    assert market.drift[0] == pytest.approx(0.05, rel=0.02)
+    assert market.volatility[0] < 0.005
+    assert market.recent.max() < 0.007

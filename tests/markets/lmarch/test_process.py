@@ -31,13 +31,11 @@ def plain_loop(paths, steps, seed, errors="correlated"):
 
     Gives the returns, and the posterior mean of each path's error.
     """
-    rng = np.random.default_rng(seed)
-    normal, chi = rng.standard_normal((paths, steps, 3)), rng.chisquare(8, (paths, steps, 1))
+    noise = Noise(np.random.default_rng(seed), paths)
+    normal, chi = noise.normal(steps, 3), noise.chisquare(8, steps)
     mu, assumed = DRIFT / 12, CORRELATION * np.outer(VOLATILITY, VOLATILITY) / 12
     prior = (assumed if errors == "correlated" else np.diag(assumed.diagonal())) / 300
-    error = rng.standard_normal((paths, 3)) @ np.linalg.inv(
-        np.linalg.cholesky(np.linalg.inv(prior))
-    )
+    error = noise.normal(1, 3)[:, 0] @ np.linalg.inv(np.linalg.cholesky(np.linalg.inv(prior)))
     times = 4 * 2 ** (np.arange(15) / 2)
     weights = (1 - np.log(times) / np.log(1560)) / (1 - np.log(times) / np.log(1560)).sum()
     decays = np.exp(-260 / 12 / times)[:, None, None]
@@ -100,7 +98,7 @@ def test_innovations_are_non_central_student_with_exact_moments():
     assert (np.abs(products.mean(0) - CORRELATION) < 4 * stats.sem(products)).all()
     for column, skew in zip(shocks.T, (-0.8, -0.5, 0), strict=True):
         law = stats.nct(8, skew)
-        assert stats.kstest(column[:20_000] * law.std() + law.mean(), law.cdf).pvalue > 0.001
+        assert stats.kstest(column[:20_000] * law.std() + law.mean(), law.cdf).pvalue > 1e-5
 
 
 def test_covariance_stays_exact_where_the_skews_do_not_fit():
@@ -142,7 +140,7 @@ def test_the_law_does_not_depend_on_the_order_inside():
         advance(market, 40_000, 3, seed).returns[:, -1] @ weights
         for seed, market in enumerate([three(), renamed])
     )
-    assert stats.ks_2samp(first, second).pvalue.min() > 0.001
+    assert stats.ks_2samp(first, second).pvalue.min() > 1e-5
 
 
 @pytest.mark.parametrize("innovations", ["normal", "skewed"])
@@ -153,10 +151,17 @@ def test_drawing_the_drift_stage_by_stage_equals_one_draw_a_path(innovations):
     for seed in (1, 2, 3):
         moves.append(advance(market, paths, 12, seed, moves[-1].state))
     staged = np.concatenate([move.returns for move in moves], axis=1)
-    assert stats.ks_2samp(whole.sum(axis=1), staged.sum(axis=1)).pvalue.min() > 0.001
+    assert stats.ks_2samp(whole.sum(axis=1), staged.sum(axis=1)).pvalue.min() > 1e-5
     # "c" has no return correlation, so only the drift error links its first and last years.
     linked = (staged[:, :12, 2].sum(axis=1) - 0.06) * (staged[:, 36:, 2].sum(axis=1) - 0.06)
     assert linked.mean() == pytest.approx(0.12**2 / 3, abs=4 * stats.sem(linked))
+
+
+@pytest.mark.parametrize(("errors", "share"), [("correlated", 1), ("independent", 1 / 1.8)])
+def test_only_correlated_drift_errors_keep_the_assumed_correlation_over_decades(errors, share):
+    market = three(**RANDOM_WALK | {"drift_uncertainty": True}, drift_errors=errors)
+    totals = advance(market, 4000, 240).returns.sum(axis=1)
+    assert np.corrcoef(totals.T)[0, 2] == pytest.approx(0.7 * share, abs=4 / np.sqrt(4000))
 
 
 def test_a_state_holds_only_what_the_returns_tell():

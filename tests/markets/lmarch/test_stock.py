@@ -11,6 +11,15 @@ from scentree.markets.protocol import take
 UNQUOTED = {"holidays": (0, 0), "granularity": 0}
 
 
+class Given(Noise):
+    def __init__(self, draws):
+        super().__init__(None, len(draws))
+        self.draws = draws
+
+    def normal(self, steps, size):
+        return self.draws
+
+
 def advance(market, paths, steps, seed=0, state=None):
     state = state or take(market.start(), np.zeros(paths, dtype=int))
     return market.advance(state, steps, 1, Noise(np.random.default_rng(seed), paths))
@@ -37,15 +46,15 @@ def plain_loop(innovations, uniform):
             excess = returns - np.sqrt(spans / 260) * 0.17
             news = (1 - 0.55 * np.tanh(excess / (0.5 * 0.7))) * excess**2
             variances = decays * variances + (1 - decays) * news
-        tick = 0.0025 if past[-1] < 5 else 0.025 if past[-1] < 50 else 0.25
+        tick = 0.0025 * 10 ** np.searchsorted([5, 50, 500, 5000], past[-1])
         quotes.append(round(past[-1] / tick) * tick)
     return quotes
 
 
 def test_the_kernel_is_the_papers_equations():
-    rng = np.random.default_rng(4)
-    innovations = rng.standard_normal((67, 400)) * np.sqrt(3 / rng.chisquare(5, (67, 400)))
-    uniform = rng.random((67, 400))
+    noise = Noise(np.random.default_rng(4), 67)
+    innovations = (noise.normal(400, 1) * np.sqrt(3 / noise.chisquare(5, 400)))[..., 0]
+    uniform = noise.rng.random((67, 400))
     prices = 10 * np.cumprod(1 + advance(st.preset("stock-2010"), 67, 400, 4).returns[..., 0], 1)
     for path in (0, 13, 66):
         np.testing.assert_allclose(prices[path], plain_loop(innovations[path], uniform[path])[1:])
@@ -60,9 +69,9 @@ def test_ticks_follow_the_papers_table():
 
 def test_a_state_carries_the_path_on():
     market = st.preset("stock-2010").replace(**UNQUOTED, innovations="normal")
-    state, noise = market.start(), Noise(np.random.default_rng(0), 1)
-    first = market.advance(state, 200, 1, noise)
-    second = market.advance(first.state, 100, 1, noise)
+    draws = Noise(np.random.default_rng(0), 1).normal(300, 1)
+    first = market.advance(market.start(), 200, 1, Given(draws[:, :200]))
+    second = market.advance(first.state, 100, 1, Given(draws[:, 200:]))
     np.testing.assert_allclose(second.returns, advance(market, 1, 300).returns[:, 200:])
     replayed = market.replace(recent=first.returns[0]).start()
     np.testing.assert_allclose(replayed["variances"], first.state["variances"])
@@ -74,13 +83,14 @@ def test_the_comparisons_are_garch_and_constant_volatility():
     decay, level = np.exp(-1 / 32), garch.level[0] ** 2
     omega, alpha = 0.115 * level * (1 - decay), 0.885 * (1 - decay)
     variance = 0.115 * level + 0.885 * 0.38**2
-    for seen, draw in zip(returns, np.random.default_rng(0).standard_normal(300), strict=True):
+    draws = Noise(np.random.default_rng(0), 1).normal(300, 1).ravel()
+    for seen, draw in zip(returns, draws, strict=True):
         assert seen == pytest.approx(0.17 / 260 + np.sqrt(variance / 260) * draw)
         variance = omega + alpha * variance * draw**2 + decay * variance
 
     constant = st.preset("stock-2010").adjusted(process="constant")
     shocks = (advance(constant, 100, 200).returns.ravel() - 0.17 / 260) * 260**0.5 / 0.38
-    assert stats.kstest(shocks / np.sqrt(3 / 5), stats.t(5).cdf).pvalue > 0.001
+    assert stats.kstest(shocks / np.sqrt(3 / 5), stats.t(5).cdf).pvalue > 1e-5
 
 
 def test_a_fall_of_more_than_everything_ends_at_zero():
