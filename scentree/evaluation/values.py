@@ -136,32 +136,32 @@ def _by_scenario(layout: Layout) -> LinearForm:
     shared = layout.columns(*filter(is_threshold, program._variables))
     column_copies = np.where(shared, 1, count[layout.column_node])
     row_copies = np.where(layout.looking_ahead, 1, count[layout.row_node])
+    column_start = np.cumsum(column_copies) - column_copies
 
-    def share(nodes: Ints, offsets: Ints) -> Floats:
-        leaves = tree.leaves[first[nodes] + offsets]
-        shares: Floats = chance[leaves] / np.maximum(chance[nodes], 1e-300)
-        return shares
+    def spread(matrix: csr_array, nodes: Ints) -> tuple[Ints, Ints, Floats, Ints, Floats]:
+        """For each entry and scenario: row, new column, value, scenario, and its share there."""
+        entries = matrix.tocoo()
+        deeper = np.maximum(nodes[entries.row], layout.column_node[entries.col])
+        entry, offset = _copies(count[deeper])
+        column, scenario = entries.col[entry], first[deeper[entry]] + offset
+        copy = np.where(shared[column], 0, scenario - first[layout.column_node[column]])
+        share = chance[tree.leaves[scenario]] / np.maximum(chance[deeper[entry]], 1e-300)
+        return entries.row[entry], column_start[column] + copy, entries.data[entry], scenario, share
 
-    entries = form.matrix.tocoo()
-    deeper = np.maximum(layout.row_node[entries.row], layout.column_node[entries.col])
-    entry, offset = _copies(count[deeper])
-    row, column, scenario = entries.row[entry], entries.col[entry], first[deeper[entry]] + offset
+    columns, rows = _copies(column_copies)[0], _copies(row_copies)[0]
+    # The program's own gains have averaged over each node's children, which foresight tells apart.
+    gain = np.zeros(len(columns))
+    for term in program._terms.values():
+        row, column, data, _, share = spread(term._coefficients(len(shared)), term.nodes)
+        gain += np.bincount(column, data * share * chance[term.nodes[row]], len(columns))
+    row, column, data, scenario, share = spread(form.matrix, layout.row_node)
     ahead = layout.looking_ahead[row]
-    places = [
-        (np.cumsum(copies) - copies)[old] + np.where(single, 0, scenario - first[nodes[old]])
-        for old, copies, nodes, single in (
-            (row, row_copies, layout.row_node, ahead),
-            (column, column_copies, layout.column_node, shared[column]),
-        )
-    ]
-    data = entries.data[entry] * np.where(ahead, share(deeper[entry], offset), 1)
-    columns, offsets = _copies(column_copies)
-    rows = _copies(row_copies)[0]
-    split = np.where(shared[columns], 1, share(layout.column_node[columns], offsets))
+    copy = np.where(ahead, 0, scenario - first[layout.row_node[row]])
+    places = (np.cumsum(row_copies) - row_copies)[row] + copy, column
     return replace(
         form,
-        gain=form.gain[columns] * split,
-        matrix=csr_array((data, tuple(places)), shape=(len(rows), len(columns))),
+        gain=gain,
+        matrix=csr_array((data * np.where(ahead, share, 1), places), (len(rows), len(columns))),
         row_lower=form.row_lower[rows],
         row_upper=form.row_upper[rows],
         lower=form.lower[columns],

@@ -82,7 +82,7 @@ def _comparison(run: Run, found: Evaluation) -> tuple[Section, list[Block]]:
         "optimised on other scenarios, and is as free in all but its weights."
     )
     verdict = policies.verdict(model, found)
-    return Section("The verdict", [Facts(facts), verdict, method, *rest]), [scores, verdict + "\n"]
+    return Section("The verdict", [Facts(facts), verdict, method, *rest]), [scores, verdict]
 
 
 def _stress(model: Model, found: Evaluation, findings: Findings) -> Section:

@@ -59,8 +59,8 @@ def frontier_report(
     )
     by_asset = Table(
         "Today's weights",
-        [found.key, *assets],
-        [[str(label), *map(percent, row)] for label, row in weights.iterrows()],
+        [found.key, *weights.index],
+        [[x, *map(percent, row)] for x, row in zip(assets, weights.to_numpy().T, strict=True)],
     )
     bars = Chart(
         f"Today's weights by {found.key}",
@@ -68,7 +68,7 @@ def frontier_report(
             figure.add_subplot(), list(weights.index), weights.to_numpy(), assets, shares=True
         ),
     )
-    tables: list[Block] = [table, by_asset] if len(assets) <= 10 else [table]
+    tables: list[Block] = [table, by_asset] if len(assets) <= 30 else [table]
     curve = Chart("Reward against risk", draw, f"Labels are values of {found.key}.", (8.6, 3.8))
     trees = "a tree for each value, all from one seed" if found.key != "seed" else "a tree each"
     if found.on_one_tree:
