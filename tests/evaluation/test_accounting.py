@@ -49,7 +49,7 @@ def stem_to(node):
 @pytest.mark.parametrize("stage", [1, 2, 3])
 @pytest.mark.parametrize("name", MODELS)
 def test_solving_again_on_the_same_future_changes_nothing(name, stage):
-    """Bellman's principle, with a limit on an expectation standing in the objective at its price."""
+    """Bellman's principle. A limit on an expectation stands in the objective at its price."""
     model = MODELS[name]
     whole = Layout(model.build(TREE))
     first = resolve(whole)

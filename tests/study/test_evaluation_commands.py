@@ -2,10 +2,13 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from evaluated import prices
 from samples import birge_louveaux_tree
 
+from scentree.data.bundled import bundled_history
+from scentree.study.evaluation.replaying import _until
 from scentree.study.study import Study
 
 STUDY = """
@@ -137,6 +140,20 @@ def test_a_backtest_fits_only_to_what_was_known(run):
     assert after[0] == before[0] and after[0]["dates"] == ["2010-12-31", "2012-12-31", "2015-12-31"]
     old, new = (x[1]["policies"]["multistage"]["weights"]["equity"] for x in (before, after))
     assert old[0] == new[0] and old[1] != new[1]
+
+
+@pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
+def test_an_earlier_cascade_owes_nothing_to_later_data(tmp_path):
+    """The output gap is filtered from both sides, so the history must be cut before that."""
+    table = bundled_history("bundled:us-quarterly").drop(columns="commodities")
+    fits, date = [], pd.Timestamp("1990-12-31")
+    for later in (1, 1.2):
+        table.loc["1991":] *= later
+        table.to_csv(tmp_path / "history.csv")
+        given = {"model": "cascade", "data": "history.csv", "exclude": ["1980", "2008"]}
+        study = Study.of({"market": given | {"correlation": "constant"}}, tmp_path / "study.toml")
+        fits.append(_until(study.market, date).build())
+    assert fits[0] == fits[1] and fits[0].as_of == "1990Q4"
 
 
 @pytest.mark.parametrize(

@@ -76,9 +76,8 @@ def backtest_report(
         Section(troubles.title, [*troubles.blocks, *missing]),
         assumptions_section(run),
     ]
-    subtitle = (
-        f"{len(starts)} episode(s) of {years:g} years, from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-    )
+    episodes = f"{len(starts)} episodes" if len(starts) > 1 else "One episode"
+    subtitle = f"{episodes} of {years:g} years, from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     return Report(run.study.title, subtitle, sections, warnings), [means, caution]
 
 
@@ -97,7 +96,7 @@ def _episodes_chart(model: Model, found: Backtest) -> Chart:
             charts.value_axis(axes, shares=name == "funding_ratio")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
-    note = f"{len(picked)} of the {len(found.dates)} episodes, on the dates of their decisions."
+    note = f"{len(picked)} of the {len(found.dates)} episodes." * (len(picked) < len(found.dates))
     return Chart(
         f"{words(name)} as it turned out", draw, note, (8.6, 0.5 + 2.3 * -(-len(picked) // 3))
     )

@@ -74,8 +74,8 @@ def scores_table(model: Model, found: Evaluation) -> Table:
         "The objective on fresh paths",
         header[:width],
         [row[:width] for row in rows],
-        "The advantage is over the best fixed mix. It is measured path by path, so its interval is often "
-        "narrower than the standard errors suggest.",
+        "The advantage is over the best fixed mix. It is measured path by path, so its interval is "
+        "often narrower than the standard errors suggest.",
     )
 
 

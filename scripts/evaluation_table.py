@@ -1,0 +1,50 @@
+"""Run `scentree evaluate pension`, and put its figures into docs/evaluation.md.
+
+Usage: python scripts/evaluation_table.py [DIR], where DIR keeps the results and their pieces.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import textwrap
+from pathlib import Path
+
+PAGE = Path(__file__).parents[1] / "docs" / "evaluation.md"
+MARKS = "<!-- scripts/evaluation_table.py writes from here -->", "<!-- to here -->"
+
+
+def figures(record: dict) -> str:
+    lines = [
+        "| policy | objective | standard error | advantage | 95% interval | failed re-solves |",
+        "| --- | --: | --: | --: | --: | --: |",
+    ]
+    for name, policy in record["policies"].items():
+        ahead = policy["advantage"]
+        against = f"{ahead['mean']:.1f} | {ahead['low']:.1f} to {ahead['high']:.1f}"
+        lines.append(
+            f"| `{name}` | {policy['objective']:.1f} | {policy['standard_error']:.1f} | "
+            f"{'|' if name == 'best_fixed_mix' else against} | "
+            f"{policy['failed_resolves']:,} of {policy['resolves']:,} |"
+        )
+    values = record["values"]
+    text = (
+        f"That is on {record['paths']:,} paths. On its own tree of {values['scenarios']:,} "
+        f"scenarios the multistage plan scores {values['multistage']:.1f}, the best fixed mix "
+        f"{values['best_fixed_mix']:.1f} and perfect information "
+        f"{values['perfect_information']:.1f}; the value of the stochastic solution is "
+        f"{values['vss']:.1f}."
+    )
+    return "\n".join([*lines, "", textwrap.fill(text, 100)])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(sys.argv[1] if len(sys.argv) > 1 else scratch)
+        command = [sys.executable, "-m", "scentree", "evaluate", "pension", "--out", str(folder)]
+        subprocess.run(command, check=True)
+        table = figures(json.loads((folder / "evaluation.json").read_text(encoding="utf-8")))
+    page = PAGE.read_text(encoding="utf-8")
+    filled = f"{MARKS[0]}\n\n{table}\n\n{MARKS[1]}"
+    PAGE.write_text(re.sub(".*".join(MARKS), filled, page, flags=re.S), encoding="utf-8")
