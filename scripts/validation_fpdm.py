@@ -21,7 +21,7 @@ from scentree.stats.assessment import Assessment, covariance_losses
 SPLIT = "2018-04-30"
 PAPER_WARM_UP = 1008  # days
 
-# Table 1's last column, by day, week and month. Its monthly variance repeats the daily mean's row.
+# Table 1's last column, by day, week and month.
 PAPER_INSIDE = [91.3, 93.3, 96.6, 95.4, 95.4, 93.1, 96.1, 95.0, 95.4, 91.3, 97.0, 93.6]
 PAPER_COVARIANCE = {
     "history from April 2014": [59.8, 0.467, 0.0568, 2.04e-4],
@@ -91,12 +91,12 @@ def section(paths=1000) -> str:
             "shows how far each one does.",
             "### The fit",
             fits,
-            "The fit warns of the data:",
+            "The default fit warns:",
             "\n".join(f"- {note}" for note in usual.diagnostics.notes),
             "### Moments",
             "The share of stocks, in %, whose real moment lies within the simulated 5–95% band. In "
             "brackets is the mean place of the real moment among the simulated ones, for which 0.5 "
-            "is no bias.",
+            "is no bias. The paper's row for the monthly variance repeats that for the daily mean.",
             _moments(found),
             "### Covariance of daily returns",
             "Losses against the test period's sample covariance; lower is better. The paper's "
