@@ -112,9 +112,11 @@ def map_paths(
 
     Only a few batches exist at once, so statistics of many long paths need little memory.
     """
+    from scentree.markets.compounding import compound  # numba is slow to import
+
     steps = _steps(market, paths, years, every)
     times = np.linspace(0, steps * market.step, steps // every + 1)
-    start = market.start()
+    start, first = market.start(), np.array(market.start_prices(), dtype=float)
     pieces = batches(paths, market.batch_size(steps))
 
     def run(rows: slice) -> _T:
@@ -122,10 +124,7 @@ def map_paths(
         state = take(start, np.zeros(count, dtype=np.int64))
         noise = Noise(generator(seed, rows.start), count)
         move = checked_advance(market, state, steps, every, noise)
-        prices = np.empty((count, len(times), len(market.assets)))
-        prices[:, 0] = market.start_prices()
-        np.add(move.returns, 1, out=prices[:, 1:])
-        np.cumprod(prices, axis=1, out=prices)
+        prices = compound(first, np.ascontiguousarray(move.returns, dtype=float))
         factors = np.concatenate([market.observe(state)[:, None], move.factors], axis=1)
         return work(
             rows, Paths(times, tuple(market.assets), prices, tuple(market.factors), factors)
