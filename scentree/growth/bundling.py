@@ -61,12 +61,14 @@ def bundled_tree(
     """Paths stay together while they agree: in `nodes` (paths, stages) if given, else in value.
 
     `match` gives children their bundle's moments, and `repair` removes arbitrage. The notes gain
-    `distance`, the mean Euclidean distance from a path to the scenario that stands for it.
+    `distance`, the mean Euclidean distance from a path to the scenario that stands for it, plus
+    a bound on the cost of any probability that repair moved: at least the Kantorovich distance.
     With `unit`, (variables,), both the splits and that distance count each variable in its unit.
     """
     members = [np.arange(len(fan.weights))]
     parents, probability, values, variance_kept = [], [], [], []
     squares, reach = np.zeros(len(fan.weights)), np.ones(1)
+    scale, from_mean = 1 if unit is None else unit, np.zeros(1)
     for stage in range(fan.stages):
         here = fan.values[:, stage]
         mean, covariance = moments(here[None], fan.weights[None])
@@ -107,14 +109,16 @@ def bundled_tree(
         probability.append(np.concatenate([family[1] for family in families]))
         members, paths = below, np.concatenate(below)
         standing = np.repeat(values[-1], [len(some) for some in below], axis=0)
-        squares[paths] += (((here[paths] - standing) / (1 if unit is None else unit)) ** 2).sum(
-            axis=1
-        )
+        squares[paths] += (((here[paths] - standing) / scale) ** 2).sum(axis=1)
+        from_mean = from_mean[parents[-1]] + (((values[-1] - mean) / scale) ** 2).sum(axis=1)
         reach = reach[parents[-1]] * probability[-1]
         variance = moments(values[-1][None], reach[None])[1][0].diagonal()
         wanted = deviations(mean, covariance)[0] ** 2
         variance_kept.append(variance_shares(variance, wanted, fan.assets + fan.factors))
-    distance = float(fan.weights @ np.sqrt(squares))
+    # What a scenario has over or under its paths' weight can travel by way of the mean path.
+    moved = np.abs(reach - [fan.weights[paths].sum() for paths in members])
+    moved[moved < 1e-9 * reach] = 0
+    distance = float(fan.weights @ np.sqrt(squares) + moved @ np.sqrt(from_mean))
     notes = {**notes, "distance": distance, "variance_kept": variance_kept}
     return fan.tree_of(parents, probability, values, notes)
 

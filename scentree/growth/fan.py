@@ -65,21 +65,21 @@ class Fan:
 
     def over(self, years: Sequence[float]) -> "Fan":
         """The same paths in longer stages, each of which must end on one of their dates."""
-        ends = np.cumsum(years)
-        at = np.abs(self.dates[1:, None] - ends).argmin(axis=0) + 1
         # A month may be written as 0.0833, but no date may pass for its neighbour.
-        slack = 0.02 * np.diff(self.dates).min()
-        missed = (np.abs(self.dates[at] - ends) > slack) | (np.diff(at, prepend=0) < 1)
-        for stage in np.flatnonzero(missed)[:1]:
-            raise InputError(
-                f"ends the stage at {ends[stage]:g}, but the paths have no such date; the nearest "
-                f"is {self.dates[at[stage]]:g}. End each stage on one of their dates.",
-                f"years[{stage}]",
-            )
-        values, assets = self.values[:, at - 1], len(self.assets)
+        slack, at = 0.02 * np.diff(self.dates).min(), [0]
+        for stage, span in enumerate(years):
+            end = self.dates[at[-1]] + span
+            at.append(int(np.abs(self.dates[1:] - end).argmin()) + 1)
+            if abs(self.dates[at[-1]] - end) > slack or at[-1] == at[-2]:
+                raise InputError(
+                    f"ends the stage at {end:g}, but the paths have no such date; the nearest is "
+                    f"{self.dates[at[-1]]:g}. End each stage on one of their dates.",
+                    f"years[{stage}]",
+                )
+        values, assets = self.values[:, np.array(at[1:]) - 1], len(self.assets)
         gross = 1 + self.values[:, : at[-1], :assets]
-        values[..., :assets] = np.multiply.reduceat(gross, [0, *at[:-1]], axis=1) - 1
-        return replace(self, dates=np.concatenate([[0], ends.round(12)]), values=values)
+        values[..., :assets] = np.multiply.reduceat(gross, at[:-1], axis=1) - 1
+        return replace(self, dates=self.dates[at].round(12), values=values)
 
     def to_tree(self) -> ScenarioTree:
         paths = len(self.weights)

@@ -17,6 +17,7 @@ from scentree.data import read_table
 from scentree.growth.fan import Fan
 from scentree.markets.paths import FORMAT, Paths
 from scentree.tree.files import Arrays, blaming_arrays, is_binary, read_arrays
+from scentree.tree.series import factor_name, warn_of_odd_returns
 
 PathSource = Paths | PathLike | pd.DataFrame | ArrayLike
 
@@ -65,9 +66,20 @@ def read_paths(
             raise InputError(f"is given, but {name} has its own. Remove one.", "weights")
         given = replace(given, weights=_numbers(weights, "weights"))
     try:
-        return _checked(given)
+        fan = _checked(given)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    medians = np.median(fan.values[..., : len(fan.assets)], axis=0)
+    warn_of_odd_returns(name, fan.assets, medians, fan.dates)
+    return fan
+
+
+def holds_paths(path: PathLike) -> bool:
+    """Whether a file is laid out as paths, not as a tree."""
+    if is_binary(path):
+        return "times" in read_arrays(path, "tree or set of paths", FORMAT)
+    structure = ("node", "parent")
+    return not set(structure) & set(read_table(path, text=(*structure, *_NAMES)).columns)
 
 
 def _numbers(values: ArrayLike, key: str) -> Floats:
@@ -204,8 +216,8 @@ def _checked(given: _Given) -> Fan:
                 f'"{column}" could be several things. Call it "price:{column}", "return:{column}" '
                 f'or "factor:{column}", or remove it.'
             )
-        kind, name = found[1].lower(), found[2]
-        home = factors if kind == "factor" else assets
+        kind = found[1].lower()
+        home, name = (factors, factor_name(found[2])) if kind == "factor" else (assets, found[2])
         if name in home:
             raise InputError(f'"{name}" is given twice. Keep one of its series.')
         home[name] = _series(given, position, kind, name)

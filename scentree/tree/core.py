@@ -262,7 +262,7 @@ class ScenarioTree:
         return from_networkx(graph)
 
     def save(self, path: PathLike) -> None:
-        """Write the tree as CSV, or in binary with its notes if the name ends in `.npz`."""
+        """Write the tree as `.csv`, or in binary with its notes as `.npz`."""
         from scentree.tree.files import save_tree
 
         save_tree(self, path)

@@ -25,7 +25,13 @@ def is_binary(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".npz"
 
 
+def check_suffix(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".npz"):
+        raise InputError(f"{path}: a tree is written as .csv or .npz. End the name with one.")
+
+
 def save_tree(tree: ScenarioTree, path: PathLike) -> None:
+    check_suffix(path)
     if not is_binary(path):
         write_csv(path, tree.to_frame())
         return

@@ -11,6 +11,7 @@ from scentree._files import PathLike
 from scentree.data import read_table
 from scentree.tree.core import FACTOR, RETURN, ScenarioTree
 from scentree.tree.ordering import from_named_nodes
+from scentree.tree.series import factor_name, warn_of_odd_returns
 
 _STRUCTURE = ("node", "parent", "time", "probability")
 _SERIES = re.compile(r"(return|factor)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
@@ -58,9 +59,13 @@ def read_tree_table(source: PathLike | pd.DataFrame) -> ScenarioTree:
             raise InputError(f'column "{name}" appears twice. Remove one.')
         values = table.drop(columns=["node", "parent"]).to_numpy().T
         labels, parents = _labels(table["node"]), _labels(table["parent"])
-        return from_named_nodes(labels, parents, dict(zip(names, values, strict=True)))
+        tree = from_named_nodes(labels, parents, dict(zip(names, values, strict=True)))
     except InputError as error:
         raise InputError(f"{table.attrs['source']}: {error}") from None
+    stages = map(tree.nodes_at, range(1, tree.stages + 1))
+    medians = np.array([np.median(tree.returns[nodes], axis=0) for nodes in stages])
+    warn_of_odd_returns(table.attrs["source"], tree.assets, medians, tree.dates)
+    return tree
 
 
 def _series_name(column: str) -> str:
@@ -72,7 +77,7 @@ def _series_name(column: str) -> str:
             f'column "{column}" is not part of a tree. Call it "{RETURN}{column}" or '
             f'"{FACTOR}{column}", or remove it.'
         )
-    return f"{found[1].lower()}:{found[2]}"
+    return RETURN + found[2] if found[1].lower() == "return" else FACTOR + factor_name(found[2])
 
 
 def _labels(cells: "pd.Series[str]") -> list[Hashable]:

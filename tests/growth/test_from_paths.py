@@ -4,7 +4,7 @@ import pytest
 from samples import birge_louveaux_tree, lopsided_tree
 from tree_oracles import Linear, assert_same_tree, family_moments, nodes_with_arbitrage
 
-from scentree import InputError, ScentreeWarning
+from scentree import InputError, ScenarioTree, ScentreeWarning
 from scentree.growth import tree_from_paths
 from scentree.tree import nested_distance, stage_distances, tree_quality
 
@@ -166,3 +166,29 @@ def test_options_that_would_do_nothing_are_refused():
         tree_from_paths(walks(9), tolerance=0.5, arbitrage="remove")
     with pytest.raises(InputError, match="both set the tree's size"):
         tree_from_paths(walks(9), tolerance=0, branching=[2, 2, 2])
+
+
+def test_rounded_years_end_on_the_paths_own_dates():
+    months = np.arange(121) / 12
+    tree = tree_from_paths(walks(2, 120), times=months, years=[0.0833] * 120)
+    np.testing.assert_allclose(tree.dates, months, atol=1e-12)
+
+
+def test_factors_with_a_meaning_are_recognised_in_any_spelling():
+    headers = ["Factor:Price Index", "factor: INFLATION", "Factor:Short-Rate", "factor:LongRate"]
+    table = pd.DataFrame([[100, 0, 0, 0, 0], [103, 0, 0, 0, 0]], columns=[*headers, "Factor:My X"])
+    tree = tree_from_paths(table.assign(path="a", time=[0, 1]))
+    assert tree.factors == ("price_index", "inflation", "short_rate", "long_rate", "My X")
+    assert tree.factor("price_index").tolist() == [1, 1.03]
+    written = tree.to_frame().rename(columns=dict(zip(tree.series, headers, strict=False)))
+    assert_same_tree(ScenarioTree.from_frame(written), tree)
+
+
+@pytest.mark.parametrize(("returns", "shown"), [([1.25, 1.05], "115"), ([4, 2], "300")])
+def test_gross_returns_and_percentages_are_warned_of(returns, shown):
+    table = pd.DataFrame({"return:a@1": returns})
+    with pytest.warns(ScentreeWarning, match=rf'"a" from time 0 to 1 is \+{shown}%'):
+        tree = tree_from_paths(table)
+    with pytest.warns(ScentreeWarning, match="simple and in decimals"):
+        ScenarioTree.from_frame(tree.to_frame())
+    tree_from_paths(pd.DataFrame({"return:a@20": returns}))  # ordinary, over twenty years

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import wasserstein_distance_nd
 from tree_oracles import Linear, assert_same_tree, family_moments, nodes_with_arbitrage
 
-from scentree import InputError, ScentreeWarning
+from scentree import InputError, ScenarioTree, ScentreeWarning
 from scentree.growth import reduce_tree, tree_from_paths
 from scentree.growth.selection import backward_reduction, forward_selection
 
@@ -115,3 +115,14 @@ def test_repair_keeps_the_count_and_the_means(method, count, shape):
 def test_bad_requests(options, message):
     with pytest.raises(InputError, match=message):
         reduce_tree(birge_louveaux_tree(), **options)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_the_distance_is_an_upper_bound_when_repair_moves_probability(count):
+    returns = {"cash": np.zeros(5), "equity": [0, -0.01, 0.263, 0.19, 0.15]}
+    tree = ScenarioTree([-1, 0, 0, 0, 0], [0, 1, 1, 1, 1], [1, *[0.25] * 4], returns)
+    reduced = reduce_tree(tree, count, arbitrage="remove")
+    true = wasserstein_distance_nd(
+        tree.returns[1:], reduced.returns[1:], tree.probability[1:], reduced.probability[1:]
+    )
+    assert true - 1e-12 <= reduced.notes["distance"] < 2 * true
