@@ -15,6 +15,7 @@ from scentree.examples import example_path, examples
 
 # Keys of which a section has one, saying where its market or tree comes from.
 _SOURCES = {"market": ("preset", "file", "model"), "tree": ("file", "paths", "years")}
+_TREE_SIZES = ("branching", "scenarios", "tolerance")
 
 _BACKSLASH = "Write a path with / in place of \\, or put it in single quotes."
 
@@ -49,8 +50,7 @@ def read_study(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
     content = _tables(path)
     changes = [_parse(override) for override in overrides]
     for keys, _ in changes:
-        if len(keys) == 2 and keys[1] in _SOURCES.get(keys[0], ()):
-            _drop_other_source(content, *keys)
+        drop_rivals(content, keys)
     for keys, value in changes:
         assign(content, keys, _from_here(value, path.parent))
     return content
@@ -124,15 +124,19 @@ def _parse(override: str) -> tuple[list[str], Any]:
         return keys, text
 
 
-def _drop_other_source(content: dict[str, Any], section: str, source: str) -> None:
-    """Another source, named on the command line, drops the keys that went with the old one."""
-    table = content.get(section)
-    if (
-        isinstance(table, dict)
-        and source not in table
-        and any(key in table for key in _SOURCES[section])
-    ):
-        content[section] = {}
+def drop_rivals(content: dict[str, Any], keys: Sequence[str]) -> None:
+    """Make way for a key: a tree's other sizes go, or all that went with another source."""
+    table = content.get(keys[0])
+    if len(keys) != 2 or not isinstance(table, dict) or keys[1] in table:
+        return
+    section, key = keys
+    sources = _SOURCES.get(section, ())
+    if section == "tree" and key in _TREE_SIZES:
+        content[section] = {name: value for name, value in table.items() if name not in _TREE_SIZES}
+    elif key in sources:
+        rivals = ("file",) if key == "years" else sources  # paths are cut into years too
+        if table.keys() & rivals:
+            content[section] = {}
 
 
 def _from_here(value: Any, folder: Path) -> Any:

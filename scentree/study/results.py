@@ -21,11 +21,12 @@ def write_results(
 ) -> int:
     """All the files, or none. Gives the number of nodes that the workbook holds."""
     solution, tree = run.solution, run.tree
+    source = run.study.needs(run.study.tree, "tree").source(lambda: run.market, run.study.seed)
     with progress("Writing the report"), staged_folder(folder) as scratch:
         sections = [
             *view.sections,
             factors_section(tree),
-            tree_section(tree),
+            tree_section(tree, source),
             assumptions_section(run),
         ]
         subtitle = f"{tree.scenarios:,} scenarios over {tree.dates[-1]:g} years"

@@ -4,6 +4,8 @@ import contextlib
 import copy
 import datetime
 import json
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -76,6 +78,39 @@ def test_a_tree_too_large_is_refused_with_the_memory_it_would_need(command):
     assert status == 2
     assert f"{sum(100**n for n in range(6)):,} nodes" in error
     assert "GB" in error and "SCENTREE_MAX_NODES" in error
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [("run", "branching=[100,100,100,100,100]"), ("tree", "scenarios=10000000000")],
+)
+def test_a_tree_too_large_is_refused_before_the_slow_imports(tmp_path, name, size):
+    code = (
+        "import atexit, sys; from scentree.study.cli import main\n"
+        "atexit.register(lambda: print(*sys.modules)); main()"
+    )
+    line = [sys.executable, "-c", code, name, "pension", "--set", f"tree.{size}"]
+    done = subprocess.run(line, capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert done.returncode == 2 and "error: pension.toml: tree." in done.stderr
+    assert "GB" in done.stderr
+    assert not {"numba", "scipy", "matplotlib"} & set(done.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("table", "overrides", "keys"),
+    [
+        ('paths = "p"\nbranching = [2]', ["years=[1]"], "paths branching years"),
+        ('file = "t"', ["years=[1]", "scenarios=2"], "years scenarios"),
+        ("years = [1]\nbranching = [2]", ["scenarios=9"], "years scenarios"),
+        ('paths = "p"\nscenarios = 2', ["tolerance=0"], "paths tolerance"),
+        ('paths = "p"\ntolerance = 0', ["branching=[2]"], "paths branching"),
+        ("branching = [2]", ["scenarios=2", "branching=[3]"], "scenarios branching"),
+    ],
+)
+def test_an_override_drops_only_its_rivals(tmp_path, table, overrides, keys):
+    (tmp_path / "s.toml").write_text(f"[tree]\n{table}\n")
+    content = read_study(tmp_path / "s.toml", [f"tree.{override}" for override in overrides])
+    assert list(content["tree"]) == keys.split()
 
 
 def test_too_many_paths_are_refused(command):

@@ -16,6 +16,19 @@ def test_a_study_on_paths_runs(command):
     assert (status, "warning" in error) == (0, False)
     assert json.loads(Path("out/result.json").read_text())["scenarios"] == 80
     assert nodes_with_arbitrage(ScenarioTree.load("out/tree.csv")) == []
+    assert "Errors against 600 paths" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("file", ["paths.csv", "paths.npz"])
+def test_a_tree_is_checked_against_its_paths(command, file):
+    paths = Linear([0.05], [[0.1]]).simulate(50, 3)
+    paths.save(file)
+    tree_from_paths(paths, years=[1, 2], branching=[50, 1]).save("tree.csv")
+    status, out, _ = command("check", "tree.csv", "--against", file)
+    last = out.partition("Errors against 50 paths")[2].partition("year 3")[2]
+    assert (status, last.split()[:4]) == (0, ["0.000", "0.00", "0.00", "+0.0%"])
+    tree_from_paths([[0, 1]], times=[0, 1.5]).save("tree.csv")
+    assert "the tree ends the stage at 1.5" in command("check", "tree.csv", "--against", file)[2]
 
 
 def test_tree_reports_errors_against_its_market(command):
@@ -53,6 +66,8 @@ def test_reduce_repairs_on_request(command):
     [
         ("reduce tree.csv --scenarios 9999", "--scenarios is 9,999, but the tree has only"),
         ("reduce tree.csv", "--scenarios or tolerance"),
+        ("reduce tree.csv --scenarios 9 --out t.xlsx", "t.xlsx: a tree is written as .csv or"),
+        ("tree paths --out t.xlsx", "t.xlsx: a tree is written as .csv or"),
         ("check none.npz", "none.npz: No such file"),
         ("tree paths --set tree.branching=[40,40]", "tree.branching gives 1,600 scenarios"),
         ("tree paths --set tree.years=[2,3]", "tree.years[0] ends the stage at 2"),
@@ -86,3 +101,8 @@ def test_a_clustered_fan_that_lost_variance_says_so(method, marked):
     paths = Linear([0], [[1]], ["x"]).simulate(200, 1)
     chart = factors_section(tree_from_paths(paths, branching=[2], method=method)).blocks[0]
     assert ("Where a fan is marked" in chart.note) == marked
+
+
+def test_a_frontier_over_one_size_drops_the_study_s_other(command):
+    status, _, _ = command("frontier", "paths", "--vary", "tree.scenarios=20,30", "--workers", 1)
+    assert status == 0

@@ -13,13 +13,14 @@ def backtest(
     scheduler: Scheduler = None,
 ) -> None:
     """Play the strategy and its rivals on history, fitting only to what was known at each date."""
-    from scentree.study.evaluation.records import backtest_record, write_outputs
-    from scentree.study.evaluation.replaying import backtest_of
-    from scentree.study.report.terminal import show
-    from scentree.study.views.backtest import backtest_report
-
     with collected_warnings() as warnings:
         job = start(study, overrides)
+
+        from scentree.study.evaluation.records import backtest_record, write_outputs
+        from scentree.study.evaluation.replaying import backtest_of
+        from scentree.study.report.terminal import show
+        from scentree.study.views.backtest import backtest_report
+
         found = backtest_of(job, workers_for(out, processes, scheduler))
         report, summary = backtest_report(job, found, warnings)
     write_outputs(out, "backtest", backtest_record(found), report, job)

@@ -13,13 +13,14 @@ def evaluate(
     scheduler: Scheduler = None,
 ) -> None:
     """Play the strategy and its rivals on fresh paths, and check that the tree is large enough."""
-    from scentree.study.evaluation.job import findings_of
-    from scentree.study.evaluation.records import evaluation_record, write_outputs
-    from scentree.study.report.terminal import show
-    from scentree.study.views.evaluation import evaluation_report
-
     with collected_warnings() as warnings:
         job = start(study, overrides)
+
+        from scentree.study.evaluation.job import findings_of
+        from scentree.study.evaluation.records import evaluation_record, write_outputs
+        from scentree.study.report.terminal import show
+        from scentree.study.views.evaluation import evaluation_report
+
         found = findings_of(job, workers_for(out, processes, scheduler))
         report, summary = evaluation_report(job, found, warnings)
     write_outputs(out, "evaluation", evaluation_record(job, found), report, job)

@@ -24,13 +24,14 @@ def frontier(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve the study for several values of one key, and chart reward against risk."""
-    from scentree.study.evaluation.records import frontier_record, write_outputs
-    from scentree.study.evaluation.varying import frontier_of
-    from scentree.study.report.terminal import show
-    from scentree.study.views.frontier import frontier_report
-
     with collected_warnings() as warnings:
         job = start(study, overrides)
+
+        from scentree.study.evaluation.records import frontier_record, write_outputs
+        from scentree.study.evaluation.varying import frontier_of
+        from scentree.study.report.terminal import show
+        from scentree.study.views.frontier import frontier_report
+
         found = frontier_of(job, vary, workers_for(out, processes, scheduler))
         if found.points["objective"].isna().all():
             raise SolveError(

@@ -35,7 +35,9 @@ def reduce(
     from scentree.study.report.terminal import show
     from scentree.study.views.scenarios import quality
     from scentree.tree import ScenarioTree
+    from scentree.tree.files import check_suffix
 
+    check_suffix(out)
     check_writable(out.parent)
     tree = ScenarioTree.load(file)
     try:

@@ -22,14 +22,15 @@ def run(
     full_workbook: FullWorkbook = False,
 ) -> None:
     """Grow the tree, solve the problem and write the report."""
-    from scentree.study.outcome import bounds_note, workbook_note
-    from scentree.study.report.terminal import show
-    from scentree.study.results import write_results
-    from scentree.study.views import view_of
-
     check_writable(out)
     with collected_warnings() as warnings:
         job = start(study, overrides)
+
+        from scentree.study.outcome import bounds_note, workbook_note
+        from scentree.study.report.terminal import show
+        from scentree.study.results import write_results
+        from scentree.study.views import view_of
+
         solution = job.solution
         if solution.status != "optimal":  # so that the report says it too
             warn(" ".join(["These decisions are not proved optimal.", *bounds_note(solution)]))

@@ -15,11 +15,14 @@ def tree(
     overrides: Overrides = None,
 ) -> None:
     """Grow or build the study's tree alone."""
-    from scentree.study.report.terminal import show
-    from scentree.study.views.scenarios import quality
-
     check_writable(out.parent)
     job = start(study, overrides)
+
+    from scentree.study.report.terminal import show
+    from scentree.study.views.scenarios import quality
+    from scentree.tree.files import check_suffix
+
+    check_suffix(out)
     built = job.tree
     built.save(out)
     source = job.study.needs(job.study.tree, "tree").source(lambda: job.market, job.study.seed)

@@ -40,14 +40,15 @@ def validate(
     overrides: Overrides = None,
 ) -> None:
     """Compare the market's simulations with history, and say which facts it misses."""
+    check_writable(out)
+    job = start(study, overrides)
+
     from scentree._work import progress
     from scentree.study.report.html import write_html
     from scentree.study.report.terminal import show
     from scentree.study.validation.job import FORMAT, record, validation_of
     from scentree.study.views.validation import validation_report, validation_summary
 
-    check_writable(out)
-    job = start(study, overrides)
     try:
         found = validation_of(job, history=history, paths=paths, assets=assets or (), fit_to=fit_to)
     except InputError as error:

@@ -14,7 +14,7 @@ from scentree.models import Pension, Portfolio
 from scentree.models.investor import Investor
 from scentree.models.model import Outline
 from scentree.study.evaluation.section import FrontierSection
-from scentree.study.file import _parse, assign
+from scentree.study.file import _parse, assign, drop_rivals
 from scentree.study.runner import Run
 from scentree.study.study import Study
 
@@ -45,6 +45,7 @@ def frontier_of(run: Run, vary: str | None, workers: Workers) -> Frontier:
     runs = {}
     for value in wanted.values:
         content = copy.deepcopy(study.content)
+        drop_rivals(content, keys)
         assign(content, keys, value)
         label = f"{value:g}" if type(value) is float and float(f"{value:g}") == value else value
         label = label if isinstance(label, str) else json.dumps(label, default=str)

@@ -187,7 +187,7 @@ def _verdict(tree: ScenarioTree, offending: int, near: int) -> Block:
             ", ".join(
                 f"{name} {held:+.4g}" for name, held in found.portfolio.items() if abs(held) > 1e-9
             ),
-            f"{max(found.payoffs.min(), 0):.4g} to {found.payoffs.max():.4g}",
+            f"{round(max(found.payoffs.min(), 0), 12):z.4g} to {found.payoffs.max():.4g}",
         ]
         for found in find_arbitrage(tree, most=5)
     ]
