@@ -15,6 +15,8 @@ from sklearn.covariance import LedoitWolf
 from scentree import ScentreeWarning
 from scentree.data import read_history
 from scentree.markets import Fpdm
+from scentree.markets.fpdm.fitting import _simulated_volatility
+from scentree.markets.fpdm.parts import persistence
 from scentree.markets.paths import map_paths
 from scentree.stats.assessment import Assessment, covariance_losses
 
@@ -132,9 +134,10 @@ def _fits(markets, past, index):
                 f"{moves.corr(spy):.3f}",
                 f"{pair.iloc[PAPER_WARM_UP:].corr().iloc[0, 1]:.3f}",
                 ", ".join(f"{b:.3f}" for b in market.coefficients[0, :3]),
+                f"{persistence(market.coefficients, market.trend_kernel, market.period)[0]:.2f}",
                 f"{np.median(market.kurtosis[market.loadings.shape[1] :]):.1f}",
                 f"{moves.iloc[skip:].std() / np.sqrt(market.period):.1%}",
-                f"{market.diagnostics.volatility:.1%}",
+                f"{_simulated_volatility(market):.1%}",
             ]
         )
     paper = {
@@ -142,9 +145,10 @@ def _fits(markets, past, index):
         "market factor's correlation with SPY": "0.985",
         "its volatility's with VIX, from April 2014": "0.875",
         "its b₀, b₁, b₂": "",
+        "its feedback, which the fit holds to 0.95": "",
         "median kurtosis of the idiosyncratic shocks": "9.6",
         "market factor's volatility over the days fitted": "",
-        "and in the long run, simulated at a step a day": "",
+        "and in the long run, simulated at that column's step": "",
     }
     return _table(["", *markets, "paper"], zip(paper, *columns, paper.values(), strict=True))
 

@@ -80,6 +80,23 @@ def test_parameters_are_recovered_from_simulated_prices():
     assert np.median(found.kurtosis[3:]) == pytest.approx(5, abs=1)
 
 
+def test_the_market_factor_is_recovered_closely_from_a_long_history():
+    """Far from where the search starts. A tolerance is the bias and three standard deviations."""
+    known = known_market()
+    true = Fpdm.pdv([0.08, -0.12, 0.45], known.trend_kernel, known.variance_kernel, volatility=0.16)
+    true = true.replace(drift={"constant": 0.05, "trend": -0.4})
+    found = Fpdm.fit(history_from(true, 50_000))
+    b0, b1, b2, _ = found.coefficients[0]
+    assert b0 == pytest.approx(0.08, abs=0.007)
+    assert b2 == pytest.approx(0.45, abs=0.036)
+    assert b1 * recent(found.trend_kernel) == pytest.approx(
+        -0.12 * recent(true.trend_kernel), abs=0.0025
+    )
+    assert found.drift.trend * recent(found.trend_kernel) == pytest.approx(
+        -0.4 * recent(true.trend_kernel), abs=0.04
+    )
+
+
 def recent(kernel):
     """The weight on the last ten days."""
     return np.dot(kernel.weights, -np.expm1(-10 / 260 / np.array(kernel.times)))
@@ -171,6 +188,46 @@ def test_few_stocks_are_fitted_on_the_dates_that_they_share(prices):
     market, heard = warnings_of(lambda: Fpdm.fit(late))
     assert "only the 600 of 1,000 returns" in heard
     np.testing.assert_allclose(market.loadings, Fpdm.fit(late.dropna()).loadings)
+
+
+def test_dates_with_too_few_stocks_are_reported_and_not_counted(prices):
+    late = prices.copy()
+    late.iloc[:400, 2:] = np.nan
+    market, heard = warnings_of(lambda: Fpdm.fit(late, common_factors=3))
+    assert "only the 600 of 1,000 returns" in heard
+    assert (market.diagnostics.warm_up, market.diagnostics.observations) == (120, 480)
+
+
+def test_an_update_says_when_it_cannot_see_the_stocks_that_remain(prices):
+    three = prices.iloc[:, :3].copy()
+    market = Fpdm.fit(three.iloc[:901])
+    three.iloc[901:, 0] = np.nan
+    _, heard = warnings_of(lambda: market.update(three))
+    assert f"on 100 date(s), from {prices.index[901]:%Y-%m-%d}" in heard
+
+
+def test_the_last_price_of_a_stock_no_longer_quoted_is_enough(prices, fitted):
+    later = history_from(fitted, 20).set_axis(pd.bdate_range(fitted.as_of, periods=21))
+    with pytest.raises(st.InputError, match="its last price is enough"):
+        fitted.update(later.iloc[:, 1:])
+    later.iloc[1:, 0] = np.nan
+    market, _ = warnings_of(lambda: fitted.update(later))
+    assert market.prices[0] == pytest.approx(prices.iloc[-1, 0])
+
+
+def test_a_date_filled_in_for_all_stocks_is_reported(prices):
+    filled = prices.iloc[:, :5].copy()
+    filled.iloc[300] = filled.iloc[299]
+    (note,) = returns_of(filled, 1 / 260)[1]
+    assert f"no price changed: {prices.index[300]:%Y-%m-%d} (5 stocks)" in note
+
+
+def test_anchoring_is_only_advised_where_it_does_something(prices, monkeypatch):
+    monkeypatch.setattr(fitting, "_simulated_volatility", lambda market: 1.7 * market.usual[0])
+    short = prices.iloc[:200]
+    assert "anchored = true" in warnings_of(lambda: Fpdm.fit(short))[1]
+    assert "anchored" not in warnings_of(lambda: Fpdm.fit(short, anchored=True))[1]
+    assert "anchored" not in warnings_of(lambda: Fpdm.fit(short.iloc[:, :3]))[1]
 
 
 def test_an_update_reaches_the_state_that_the_generator_was_in():

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -138,6 +139,17 @@ def test_batches_give_the_same_findings_and_the_true_dependence():
     equal = whole.strategies.loc["fixed_weight"].loc["equal_weight"]["volatility"]
     assert equal["real"] == pytest.approx(returns.mean(axis=1).std(ddof=1) * np.sqrt(60))
     assert equal["first_decile"] < 0.01 * np.sqrt(60 * 2 / 3) < equal["last_decile"]
+
+
+def test_a_table_s_dates_must_be_its_index_and_agree_with_per_year():
+    weekly = pd.DataFrame(walks(1, 200, 2)[0], pd.date_range("2000", periods=200, freq="W"))
+    past, realised = weekly[:100], weekly[99:]
+    with pytest.raises(InputError, match="per_year is 252, but the prices have 52 dates a year"):
+        Assessment(past, realised, strategies=False)
+    findings = Assessment(past, realised, per_year=52).of(walks(2, 101, 2))
+    assert list(findings.moments.index.unique("horizon")) == [1, 4]
+    with pytest.raises(InputError, match="past is a DataFrame that does not hold numbers alone"):
+        Assessment(past.reset_index(), realised, per_year=52)
 
 
 def test_prices_that_do_not_fit_together_are_refused():

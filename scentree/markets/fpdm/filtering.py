@@ -16,7 +16,7 @@ from scentree.markets.fpdm.calibration import (
     surprises_of,
 )
 from scentree.markets.fpdm.decomposition import factors_of
-from scentree.markets.fpdm.history import returns_of
+from scentree.markets.fpdm.history import returns_of, unused_dates
 from scentree.markets.fpdm.market import Fpdm
 from scentree.markets.fpdm.parts import volatility_of, with_limits
 
@@ -73,9 +73,9 @@ def _filtered(
     """The history, and the two sets of moving averages at its end."""
     step, dates = market.period, prices.index[1:]
     returns, notes = returns_of(prices, step)
-    for note in notes:
-        warn(note)
     moves = factors_of(returns, market.loadings, market.scales)
+    for note in notes + unused_dates(returns, ~np.isnan(moves[:, 0]), dates):
+        warn(note)
     inputs, (trends, variances) = Inputs.of(moves, market.usual, step), start or (None, None)
     trend, trends = averaged(inputs.moves, market.trend_kernel, step, trends)
     variance, variances = averaged(inputs.squares, market.variance_kernel, step, variances)
@@ -98,7 +98,10 @@ def _columns_of(market: Fpdm, history: Source) -> pd.DataFrame:
     prices = read_history(history).rename(columns=str)
     source = prices.attrs["source"]
     for stock in (stock for stock in market.stocks if stock not in prices):
-        raise InputError(f'{source} has no column "{stock}". Add it, empty if it has no prices.')
+        raise InputError(
+            f'{source} has no column "{stock}" with a price in it. Add it; if the stock is no '
+            "longer quoted, its last price is enough."
+        )
     if len(prices) < 2:
         raise InputError(f"{source} has one date at most, and so no returns. Give more.")
     # A few days may straddle a holiday, but even then they are less than a week apart.

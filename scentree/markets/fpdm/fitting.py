@@ -19,7 +19,7 @@ from scentree.markets.fpdm.calibration import (
     calibrate,
 )
 from scentree.markets.fpdm.decomposition import MANY, Decomposition, decompose
-from scentree.markets.fpdm.history import returns_of
+from scentree.markets.fpdm.history import returns_of, unused_dates
 from scentree.markets.fpdm.market import Diagnostics, Fpdm
 from scentree.markets.fpdm.parts import Sensitivity
 from scentree.markets.fpdm.searches import MOST_PERSISTENCE
@@ -52,26 +52,30 @@ def fit(history: Source, options: FitOptions) -> Fpdm:
     returns, notes = returns_of(prices, step)
     seen = ~np.isnan(returns)
     whole = (options.common_factors or len(stocks) * (len(stocks) < MANY)) == len(stocks)
-    quoted: Ints = seen.sum(axis=1)
-    shared = quoted >= (len(stocks) if whole else 1)
-    if (quoted[~shared] > 0).any():
-        notes.append(
-            f"With a common factor for each stock, only the {shared.sum():,} of {len(shared):,} "
-            "returns that all stocks have are used."
-        )
     for note in notes:
         warn(note)
-    warm_up = _warm_up(options.warm_up, np.flatnonzero(shared), step)
-    _check_enough(prices, seen, warm_up, int(shared[warm_up:].sum()))
 
+    def checked_warm_up(usable: Bools) -> int:
+        rows = _warm_up(options.warm_up, np.flatnonzero(usable), step)
+        _check_enough(prices, seen, rows, usable)
+        return rows
+
+    quoted: Ints = seen.sum(axis=1)
+    checked_warm_up(quoted >= (len(stocks) if whole else 1 + (options.common_factors or 0)))
     with progress("Finding the common factors"):
         parts = decompose(returns, options.common_factors)
+    # How many stocks a date needs is only known now.
+    shared = ~np.isnan(parts.factors[:, 0])
+    warm_up = checked_warm_up(shared)
+    for note in unused_dates(returns, shared, prices.index[1:]):
+        notes.append(note)
+        warn(note)
     usual = np.sqrt(np.nanmean(parts.factors**2, axis=0) / step)
+    sensitive = len(stocks) >= MANY
+    remedy = "A longer history" + ", or anchored = true," * (sensitive and not options.anchored)
     # Leverage and the memory of S add feedback that no formula bounds, so the fit is tried out.
     for most in (MOST_PERSISTENCE, 0.8, 0.6, 0.3):
-        found = calibrate(
-            parts.factors, usual, step, warm_up, len(stocks) >= MANY, options.anchored, most
-        )
+        found = calibrate(parts.factors, usual, step, warm_up, sensitive, options.anchored, most)
         market = _assembled(prices, step, parts, usual, found)
         simulated = _simulated_volatility(market)
         if simulated < _EXPLOSIVE * usual[0]:
@@ -79,13 +83,13 @@ def fit(history: Source, options: FitOptions) -> Fpdm:
     else:
         raise FitError(
             f"The market factor's long-run volatility comes to {simulated:.0%}, against "
-            f"{usual[0]:.0%} in the history. Give a longer history, or set anchored = true."
+            f"{usual[0]:.0%} in the history. {remedy} may bring them closer."
         )
     if most < MOST_PERSISTENCE:
         notes.append(f"The market factor's feedback was held to {most:g}, as more was explosive.")
         warn(notes[-1])
     total = float(parts.eigenvalues.sum())
-    doubts = _doubts(found, simulated, usual[0])
+    doubts = _doubts(found, simulated, usual[0], remedy)
     for doubt in doubts:
         warn(doubt)
     diagnostics = Diagnostics(
@@ -190,8 +194,9 @@ def _warm_up(years: float | None, usable: Ints, step: float) -> int:
     return int(usable[rows]) if rows else 0
 
 
-def _check_enough(prices: pd.DataFrame, seen: Bools, warm_up: int, shared: int) -> None:
+def _check_enough(prices: pd.DataFrame, seen: Bools, warm_up: int, usable: Bools) -> None:
     counts, source = seen[warm_up:].sum(axis=0), prices.attrs["source"]
+    shared = usable[warm_up:].sum()
     short = [f'"{name}"' for name in prices.columns[counts < FEWEST_RETURNS]]
     if short:
         raise InputError(
@@ -212,7 +217,7 @@ def _kurtosis(innovations: Floats) -> Floats:
     return ratio
 
 
-def _doubts(found: Calibration, simulated: float, usual: float) -> list[str]:
+def _doubts(found: Calibration, simulated: float, usual: float, remedy: str) -> list[str]:
     doubts = []
     if not found.converged:
         doubts.append(
@@ -228,6 +233,6 @@ def _doubts(found: Calibration, simulated: float, usual: float) -> list[str]:
     if not 1 / _WARY < simulated / usual < _WARY:
         doubts.append(
             f"The market factor's long-run volatility is {simulated:.1%}, against {usual:.1%} in "
-            "the history. A longer history, or anchored = true, may bring them closer."
+            f"the history. {remedy} may bring them closer."
         )
     return doubts

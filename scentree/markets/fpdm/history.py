@@ -13,6 +13,7 @@ STALE_RUN = 5
 
 _MANY_ZEROS = 0.2
 _JUMP = 1.5  # a ratio of prices a day apart; the commonest splits give this or more
+_FEWEST_STILL = 3  # stocks; fewer may all stand still by chance
 _NAMED = 5
 
 
@@ -46,6 +47,7 @@ def returns_of(prices: pd.DataFrame, step: float) -> tuple[Floats, list[str]]:
         }
 
     zeros, seen = returns == 0, ~np.isnan(returns)
+    still = (zeros == seen).all(axis=1) & (zeros.sum(axis=1) >= _FEWEST_STILL)
     size = np.nan_to_num(np.abs(np.log1p(returns)))
     jumps = (size.max(axis=0) >= np.log(_JUMP) - 0.01) & (step < 1 / 200)
     left_out = "Those returns are left out of the estimates, not taken as zero."
@@ -76,12 +78,33 @@ def returns_of(prices: pd.DataFrame, step: float) -> tuple[Floats, list[str]]:
             "They are kept as zero returns; check that they are not filled-in gaps.",
         ),
         _note(
+            "Dates on which no price changed",
+            {
+                f"{day:%Y-%m-%d}": f"{n} stocks"
+                for day, n in zip(dates[1:][still], zeros[still].sum(axis=1), strict=True)
+            },
+            "They are kept as zero returns; check that they are not filled-in gaps.",
+        ),
+        _note(
             "Jumps as large as a split",
             date(jumps, dates[1:][size.argmax(axis=0)], "on"),
             "They are kept; check that the prices are adjusted.",
         ),
     ]
     return returns, [note for note in notes if note]
+
+
+def unused_dates(returns: Floats, used: Bools, dates: pd.Index) -> list[str]:
+    """A sentence, if some stocks have returns on `dates` that are not `used`."""
+    lost = ~used & ~np.isnan(returns).all(axis=1)
+    if not lost.any():
+        return []
+    return [
+        f"Too few stocks have a return to find the common factors on {lost.sum():,} date(s), from "
+        f"{dates[lost][0]:%Y-%m-%d} to {dates[lost][-1]:%Y-%m-%d}. The other stocks' moves on them "
+        f"are left out too, and do not reach the volatilities: only the {used.sum():,} of "
+        f"{len(used):,} returns that remain are used."
+    ]
 
 
 def _stale(returns: Floats) -> Bools:

@@ -164,7 +164,8 @@ class Fpdm(StoredMarket, Layer):
             warm_up: the first years, which only start the moving averages. By default one year,
                 or a fifth of the history if that is less.
             anchored: keep the estimate of S independent of the volatilities, as it is simulated.
-                The paper's algorithm does not, and so simulates somewhat more volatility.
+                The paper's algorithm does not, and may simulate far more volatility than the
+                history had. With fewer than 30 stocks S is 1, and this changes nothing.
             drop: columns to leave out.
         """
         from scentree.markets.fpdm.fitting import FitOptions, fit

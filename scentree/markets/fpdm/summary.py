@@ -5,6 +5,7 @@ import pandas as pd
 
 from scentree.markets.fpdm.market import Diagnostics, Fpdm
 from scentree.markets.fpdm.parts import CAP, FLOOR, Kernel, persistence
+from scentree.markets.fpdm.searches import MOST_PERSISTENCE
 
 _MOST_ROWS = 30
 
@@ -37,7 +38,7 @@ def _fit(found: Diagnostics, usual: float) -> str:
         f"round(s), on {found.observations:,} returns that follow a warm-up of {found.warm_up:,}. "
         f"Mean log-likelihood in the last rounds: {rounds}.",
         f"The market factor's volatility is {usual:.1%} in the history, and {found.volatility:.1%} "
-        "in the long run of a simulation.",
+        "in the long run of a simulation at the data's step.",
     ]
     return "\n".join([*lines, *(f"Note: {note}" for note in found.notes)])
 
@@ -82,7 +83,8 @@ def _volatilities(market: Fpdm) -> str:
             rows |= {f"{name}, median": some.median(), f"{name}, largest": some.max()}
     return (
         "Volatility, yearly: b₀ + b₁·trend + b₂·past volatility + b₃·the market's, held within "
-        f"{FLOOR:g} and {CAP:g} times the historical. Feedback below 1 is stable.\n"
+        f"{FLOOR:g} and {CAP:g} times the historical. Feedback must be below 1, and a fit "
+        f"holds it to {MOST_PERSISTENCE:g}.\n"
         + pd.DataFrame(rows).T.to_string(float_format="{:z.3f}".format)
     )
 

@@ -80,6 +80,8 @@ class Assessment:
         self._past = before[-_YEARS * per_year - 1 :]
         self._horizons = sorted({1, max(1, round(per_year / 52)), max(1, round(per_year / 12))})
         self._realised = _prices(realised, "realised", 4 * self._horizons[-1] + 1)
+        for table in (past, realised):
+            _check_frequency(table, per_year)
         if not before.all():
             raise InputError("has a price of 0. Leave out that asset.", "past")
         today = self._realised[0]
@@ -97,7 +99,7 @@ class Assessment:
 
     def measure(self, prices: ArrayLike) -> Measures:
         """Reduce one batch of paths, for `conclude`. Several threads may do so at once."""
-        paths = np.asarray(prices, dtype=float)
+        paths = _numbers(prices, "prices")
         if paths.shape[1:] != self._realised.shape or not len(paths):
             dates, assets = self._realised.shape
             raise InputError(
@@ -187,8 +189,31 @@ class Assessment:
         return pd.DataFrame(values.reshape(len(index), -1), index=index, columns=list(METRICS))
 
 
+def _numbers(given: ArrayLike, key: str) -> Floats:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"is a {type(given).__name__} that does not hold numbers alone. Give an array of "
+            "prices, such as paths.prices, or a table whose dates are its index.",
+            key,
+        ) from None
+
+
+def _check_frequency(table: object, per_year: int) -> None:
+    if isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex):
+        years = (table.index[-1] - table.index[0]) / pd.Timedelta(days=365.25)
+        # A short table may be mostly a weekend, which says little of its frequency.
+        if years > 0.25 and not 0.8 < (len(table) - 1) / years / per_year < 1.25:
+            raise InputError(
+                f"is {per_year}, but the prices have {(len(table) - 1) / years:.0f} dates a year. "
+                "Give that number.",
+                "per_year",
+            )
+
+
 def _prices(given: ArrayLike, key: str, fewest: int) -> Floats:
-    prices = np.array(given, dtype=float, order="C")
+    prices = np.array(_numbers(given, key), order="C")
     if prices.ndim != 2 or len(prices) < fewest or not prices.shape[1]:
         raise InputError(
             f"has shape {prices.shape}. Give (dates, assets) prices, on {fewest} dates or more.",
