@@ -24,6 +24,7 @@ FORMAT = 1
 Piece = dict[str, NDArray[Any]]
 """What a piece of work gives back: arrays of numbers or text, by name."""
 
+_DAMAGE = OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile
 _LIBRARIES = ("numpy", "scipy", "numba", "clarabel", "highspy")
 _SOURCES = ("evaluation", "growth", "markets", "models", "program", "solvers", "tree")
 
@@ -105,15 +106,16 @@ def load_piece(path: Path) -> Piece | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             piece = dict(stored)
-        if piece.pop("format") == FORMAT:
+        # An archive whose directory is damaged can lose its last arrays and still be read.
+        if piece.pop("format") == FORMAT and piece.pop("arrays") == len(piece):
             return piece
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+    except _DAMAGE:
         pass
     warn(f"The kept piece {path} cannot be read, so it is worked out again.")
     return None
 
 
 def save_piece(path: Path, piece: Piece) -> None:
-    arrays: dict[str, Any] = {"format": FORMAT, **piece}
+    arrays: dict[str, Any] = {"format": FORMAT, "arrays": len(piece), **piece}
     with staged_file(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **arrays)

@@ -114,7 +114,8 @@ def _multistage(solution: Solution, assets: Sequence[str]) -> Player:
 
 def _training_ledger(model: Investor, world: World) -> Ledger:
     count = 2 * max(1000, _TRAINING_NODES // len(world.dates) // 2)
-    program = model.build(world.walk(0, count, Stream.TRAINING_PATHS).fan.to_tree())
+    walk = world.walk(0, count, Stream.TRAINING_PATHS, planning=False)
+    program = model.build(walk.fan.to_tree())
     check_standing_rules(program)
     return Ledger(model, program)
 

@@ -82,7 +82,8 @@ def play_paths(
 ) -> Piece:
     """`paths` is the first one's number, how many are drawn with it, and how many are played."""
     first, drawn, played = paths
-    return play(model, world.walk(first, drawn).head(played), players, replanning)
+    walk = world.walk(first, drawn, planning=replanning is not None)
+    return play(model, walk.head(played), players, replanning)
 
 
 def play(

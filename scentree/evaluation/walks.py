@@ -81,13 +81,19 @@ class World:
                     "market",
                 )
 
-    def walk(self, first: int, count: int, stream: Stream = Stream.PATHS) -> Walk:
-        """`count` paths. Training paths come in mirrored pairs, which steadies an optimum."""
+    def walk(
+        self, first: int, count: int, stream: Stream = Stream.PATHS, *, planning: bool = True
+    ) -> Walk:
+        """`count` paths. Training paths come in mirrored pairs, which steadies an optimum.
+
+        Without `planning` there are no outlooks, which can take far more memory than the paths.
+        """
         market, played = self.market, self.played or self.market
         true, known = (take(m.start(), np.zeros(count, dtype=np.int64)) for m in (played, market))
+        start = np.append(np.zeros(len(market.assets)), market.observe(market.start())[0])
         values, outlooks = [], []
         for stage, steps in enumerate(self._steps(played)):
-            outlooks.append((market, known))
+            outlooks += [(market, known)] * planning
             rng = stream.rng(self.seed, first, stage)
             move = _advanced(played, true, steps, rng, stream is Stream.TRAINING_PATHS)
             seen, true = _series(move), move.state
@@ -96,10 +102,13 @@ class World:
                 true = played.reconcile(move, steps, *np.hsplit(seen, [len(played.assets)]))
             if self.played is None:
                 known = true
-            else:
+            elif planning:
                 seen, known = self._inferred(known, seen, stage, first)
+            else:  # a factor that the played market lacks stays where it is today
+                shared, observed = self._shared(seen)
+                seen = np.tile(start, (count, 1))
+                seen[:, shared] = observed
             values.append(seen)
-        start = np.append(np.zeros(len(market.assets)), market.observe(market.start())[0])
         names = tuple(market.assets), tuple(market.factors)
         fan = Fan(self.dates, *names, start, np.stack(values, axis=1), np.full(count, 1 / count))
         return Walk(fan, outlooks, first)
@@ -140,11 +149,8 @@ class World:
 
         Of some continuations by the planner's own market, the nearest is made to fit them.
         """
-        assert self.played is not None
         market, steps = self.market, self._steps(self.market)[stage]
-        offered, wanted = _keys(self.played), _keys(market)
-        shared = [place for place, key in enumerate(wanted) if key in offered]
-        seen = seen[:, [offered.index(wanted[place]) for place in shared]]
+        shared, seen = self._shared(seen)
         series, states = [], []
         for path, observed in enumerate(seen):
             rng = Stream.GUESSES.rng(self.seed, first + path, stage)
@@ -158,6 +164,12 @@ class World:
             parts = np.hsplit(series[-1], [len(market.assets)])
             states.append(market.reconcile(nearest, steps, *parts))
         return np.vstack(series), join(states)
+
+    def _shared(self, seen: Floats) -> tuple[list[int], Floats]:
+        """The places of the planner's series that the played market has too, and their values."""
+        offered, wanted = _keys(self.played or self.market), _keys(self.market)
+        shared = [place for place, key in enumerate(wanted) if key in offered]
+        return shared, seen[:, [offered.index(wanted[place]) for place in shared]]
 
     def _steps(self, market: Market) -> list[int]:
         return [steps_in(market, span) for span in np.diff(self.dates).tolist()]

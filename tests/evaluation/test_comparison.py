@@ -199,6 +199,8 @@ def test_the_planner_knows_only_what_it_saw_of_another_market():
     walk = World(lognormal(), DATES, 0, Regimes()).walk(0, 4)
     assert walk.fan.values[:, 0] == pytest.approx(np.tile([0.01, 0.1], (4, 1)))
     assert all(state.keys() == {"nothing"} for _, state in walk.outlooks)
+    unplanned = World(lognormal(), DATES, 0, Regimes()).walk(0, 4, planning=False)
+    assert np.array_equal(unplanned.fan.values, walk.fan.values)
 
     market = st.preset("us")
     walk = World(market, DATES, 0, market.with_means({"inflation": 0.1})).walk(0, 10)

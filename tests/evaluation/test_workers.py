@@ -12,7 +12,7 @@ from evaluated import HERE, MODELS, fund, saver, solved, with_economy
 
 import scentree as st
 from scentree.evaluation import Workers, comparison, evaluate, playing, workers
-from scentree.evaluation.keeping import Digests
+from scentree.evaluation.keeping import Digests, load_piece, save_piece
 from scentree.models import Rule
 
 MODEL, MARKET = MODELS["fund"], with_economy()
@@ -63,6 +63,17 @@ def test_an_interrupted_run_resumes(run, local, tmp_path, monkeypatch):
         file.write_bytes(file.read_bytes()[:100])
     with pytest.warns(st.ScentreeWarning, match="cannot be read"):
         assert run(keeping, paths=2).paths == 2
+
+
+def test_a_damaged_piece_is_never_taken_for_a_whole_one(tmp_path):
+    file = tmp_path / "piece.npz"
+    save_piece(file, {"mix": np.array([0.25, 0.75]), "prices": np.ones(1)})
+    whole = file.read_bytes()
+    for place in range(len(whole) - 250, len(whole)):  # the archive's directory
+        file.write_bytes(whole[:place] + bytes([whole[place] ^ 255]) + whole[place + 1 :])
+        with workers.quietly():
+            piece = load_piece(file)
+        assert piece is None or [list(x) for x in piece.values()] == [[0.25, 0.75], [1]]
 
 
 class Cap(Rule):

@@ -77,7 +77,7 @@ def backtest_report(
         assumptions_section(run),
     ]
     episodes = f"{len(starts)} episodes" if len(starts) > 1 else "One episode"
-    subtitle = f"{episodes} of {years:g} years, from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    subtitle = f"{episodes} of {policies.span(years)}, from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     return Report(run.study.title, subtitle, sections, warnings), [means, caution]
 
 

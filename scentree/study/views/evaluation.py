@@ -36,7 +36,8 @@ def evaluation_report(
     summary: list[Block] = []
     subtitle = "checks on the tree alone"
     if played := found.evaluation:
-        subtitle = f"{played.paths:,} fresh paths over {played.outcomes[BEST].dates[-1]:g} years"
+        years = policies.span(played.outcomes[BEST].dates[-1])
+        subtitle = f"{played.paths:,} fresh paths over {years}"
         subtitle += " of another market" if found.played else ""
         policies.warn_of_troubles(played.outcomes)
         for case, shocked in played.stress.items():

@@ -17,11 +17,16 @@ from scentree.study.report.document import Block, Chart, Section, Table, money, 
 
 _TITLES = {"funding_ratio": "Funding ratio", "wealth": "Wealth", "spending": "Spending"}
 _MOST_DATES = 7
+_FEW_PATHS = 200
 
 
 def amounts(model: Model) -> Callable[[float], str]:
     assert isinstance(model, Investor)
     return partial(money, unit=model._unit)
+
+
+def span(years: float) -> str:
+    return "a year" if years == 1 else f"{years:g} years"
 
 
 def interval(model: Model, found: Estimate) -> str:
@@ -40,7 +45,8 @@ def verdict(model: Model, found: Evaluation) -> str:
     gap = f"{shown(abs(ahead.mean))} (95% interval of the difference: {interval(model, ahead)})"
     start = f"On {found.paths:,} fresh paths the multistage policy is"
     if ahead.low > 0:
-        return f"{start} ahead of the best fixed mix by {gap}."
+        rough = " So few paths can miss the rare bad outcomes: raise evaluation.paths."
+        return f"{start} ahead of the best fixed mix by {gap}.{rough * (found.paths < _FEW_PATHS)}"
     if ahead.high < 0:
         return (
             f"{start} behind the best fixed mix by {gap}. Unless another market was played, its "
