@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -31,3 +32,16 @@ def test_links_resolve(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_listed_names_are_the_public_ones_and_examples_use_no_others():
+    listing = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(scentree[\w.]*)` \| (.*) \|$", listing, re.M)
+    public = {module: re.findall(r"\w+", names) for module, names in rows}
+    assert len(public) > 10
+    for module, names in public.items():
+        assert names == import_module(module).__all__
+        assert all(hasattr(import_module(module), name) for name in names)
+    code = "\n".join(block for page in PAGES for block in blocks(page, "python"))
+    for module, names in re.findall(r"^from (scentree[\w.]*) import (.*)", code, re.M):
+        assert set(names.split(", ")) <= set(public.get(module, ())), module

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from scentree._lazy import lazy_names
 from scentree.markets.noise import Noise
-from scentree.markets.paths import Paths
+from scentree.markets.paths import Paths, map_paths
 from scentree.markets.protocol import Market, Move, State
 from scentree.markets.stored import load_market, preset
 
@@ -40,5 +40,6 @@ __all__ = [
     "Paths",
     "State",
     "load_market",
+    "map_paths",
     "preset",
 ]

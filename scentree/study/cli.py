@@ -1,7 +1,6 @@
 """The `scentree` command: its subcommands, and how their failures reach the user."""
 
 import io
-import pkgutil
 import sys
 import warnings
 from importlib import import_module
@@ -26,10 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_present = {module.name for module in pkgutil.iter_modules(commands.__path__)}
 for _name in _COMMANDS:
-    if _name in _present:
-        app.command()(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
+    app.command()(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
 
 
 def _print_version(asked: bool) -> None:

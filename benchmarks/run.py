@@ -1,0 +1,73 @@
+"""Run every benchmark, each in a process of its own, and write the table in docs/performance.md.
+
+    SCENTREE_DATA=path/to/data python benchmarks/run.py [TOPIC ...]
+
+Naming topics measures only those, and keeps the page's other rows.
+"""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+TOPICS = {
+    "scale": "The whole job",
+    "models": "Models",
+    "methods": "Steadiness of the decision",
+    "trees": "Trees",
+    "dcc": "Fitting DCC",
+    "markets": "Simulation",
+    "fpdm": "FPDM",
+    "exports": "Exports",
+    "data": "Files",
+    "evaluation": "Evaluation",
+}
+PACKAGES = ["numpy", "numba", "clarabel", "highspy", "pyomo", "mpi-sppy", "arch", "multiarch"]
+
+
+def print_rows(topic):
+    for row in import_module(f"bench_{topic}").measure():
+        met = "yes" if row.met else "**no**"
+        print(f"| {row.work} | {row.measured} | {row.target} | {met} |", flush=True)
+
+
+def table(topic):
+    code = f"import run; run.print_rows({topic!r})"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=Path(__file__).parent, text=True
+    )
+    rows = [line for line in output.splitlines() if line.startswith("| ")]
+    print("\n".join(rows), flush=True)
+    return "\n".join(["| work | measured | target | met |", "| --- | --- | --- | --- |", *rows])
+
+
+def machine():
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return (
+        f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, "
+        f"{platform.system()}, Python {platform.python_version()}; "
+        + ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+        + "."
+    )
+
+
+def rewrite(heading, text):
+    """Put `text` in place of what follows a heading, up to the first empty line after it."""
+    page = PAGE.read_text(encoding="utf-8")
+    place = re.search(rf"^#+ {heading}\n\n((?:.+\n)*)", page, re.MULTILINE)
+    PAGE.write_text(page[: place.start(1)] + text + "\n" + page[place.end(1) :], encoding="utf-8")
+
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(TOPICS):
+        sys.exit(f"The topics are: {', '.join(TOPICS)}.")
+    rewrite("Machine", machine())
+    for topic in sys.argv[1:] or TOPICS:
+        rewrite(TOPICS[topic], table(topic))
