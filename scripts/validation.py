@@ -18,8 +18,8 @@ of scentree's on this page is computed by
 
 The data are under their publishers' terms, so they do not ship with the project. The folder needs
 `garch/globalindices_weekly.csv` (from the R package tsmarch), `stocks/sp500_daily.csv.gz` (419
-stocks' adjusted prices, April 2010 to April 2024, from Yahoo) and `stocks/spy_vix_daily.csv` (Yahoo,
-Cboe). To hold a market against your own history, use [`scentree validate`](statistics.md)."""
+stocks' adjusted prices, April 2010 to April 2024, from Yahoo) and `stocks/spy_vix_daily.csv`
+(Yahoo, Cboe). [`scentree validate`](statistics.md) holds a market against your own history."""
 
 if __name__ == "__main__":
     parts = [
