@@ -21,9 +21,11 @@ def to_pyomo(program: Program) -> Any:
     Each block of variables is a `Var`, each block of constraints a `Constraint` and each reported
     quantity an `Expression`, under its own name and indexed by node or by node and label:
     `model.hold[node, asset]`. `model.objective` is maximised. Amounts are in the user's unit.
+
+    Finish the program first: `solve` refuses the model of one that has been added to since.
     """
     model = pyo.ConcreteModel(name="scentree")
-    model._scentree_program = program
+    model._scentree_program, model._scentree_blocks = program, program._blocks()
     for name in [*program._reported, *program._constraints]:
         if hasattr(model, name) or name == "objective":
             raise InputError(f'"{name}" is a name that Pyomo keeps for itself. Choose another.')

@@ -40,12 +40,7 @@ def solve_model(model: Any, solver: str, seconds: float | None) -> Solution:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one.")
-    for name in program._variables:
-        if model.component(name) is None:
-            raise InputError(
-                f'The model lacks the program\'s variable "{name}". Finish the program before '
-                "calling to_pyomo, and fix a variable rather than delete it."
-            )
+    _check_in_step(model, program)
     own = [item for name in program._variables for item in model.component(name).values()]
     duals: Floats | None = None
     diagnostics: dict[str, float] = {}
@@ -62,7 +57,23 @@ def solve_model(model: Any, solver: str, seconds: float | None) -> Solution:
             item.set_value(np.clip(0.0, item.lb, item.ub) if item.bounds != (None, None) else 0.0)
     values = np.array([item.value for item in own], dtype=float)
     objective = float(pyo.value(objectives[0])) * (-1 if objectives[0].is_minimizing() else 1)
-    return Solution(program, "optimal", objective, solver, values, duals, diagnostics)
+    return Solution(
+        program, "optimal", objective, solver, values, duals, diagnostics, _of_model=True
+    )
+
+
+def _check_in_step(model: Any, program: Program) -> None:
+    for kind, name in program._blocks():
+        if (kind, name) not in model._scentree_blocks:
+            raise InputError(
+                f'The program got the {kind} "{name}" after to_pyomo, so the model lacks it. Call '
+                "to_pyomo again, or add it to the model instead."
+            )
+        if kind == "variable" and model.component(name) is None:
+            raise InputError(
+                f'The model lacks the program\'s variable "{name}". Fix a variable rather than '
+                "delete it."
+            )
 
 
 def _solve_as_it_stands(model: Any, solver: str, seconds: float | None, why: Exception) -> None:

@@ -102,6 +102,8 @@ class Program:
 
         `scale` is their usual size, if that is not the program's `unit`: 1 for a share, say.
         """
+        if scale is not None and not 0 < scale < np.inf:
+            raise InputError(f"is {scale}, but it should be a positive amount.", "scale")
         block = self.constant(0, nodes, labels)
         size = block._constant.size
         columns = slice(self._columns, self._columns + size)
@@ -150,6 +152,14 @@ class Program:
         self._check(name, quantity, name in self._reported or name in self._constraints)
         self._reported[name] = quantity
         return quantity
+
+    def _blocks(self) -> list[tuple[str, str]]:
+        """The kind and name of all that decides the optimum."""
+        return [
+            *(("variable", name) for name in self._variables),
+            *(("constraint", name) for name in self._constraints),
+            *(("term", name) for name in self._terms),
+        ]
 
     def _copy(self) -> "Program":
         """A program to add to, which leaves this one as it is."""

@@ -21,6 +21,7 @@ class Solution:
     """The decisions at every node.
 
     Attributes:
+        program: as it was solved; what is added to the original later does not show here.
         status: "optimal" once the residuals and the gap have been checked.
         objective: the maximised value.
         solver: the solver that found it.
@@ -35,12 +36,17 @@ class Solution:
     _values: Floats
     _duals: Floats | None = None
     diagnostics: dict[str, float] = field(default_factory=dict)
+    _of_model: bool = False  # solved as a Pyomo model, which may hold more than the program
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "program", self.program._copy())
 
     def __repr__(self) -> str:
         return f"Solution({self.status}, objective {self.objective:.8g}, by {self.solver})"
 
     @property
     def tree(self) -> ScenarioTree:
+        """The program's tree."""
         return self.program.tree
 
     @property
@@ -78,6 +84,12 @@ class Solution:
 
         Write `st.solve(program).refined(st.solve)`. Without utility, nothing is solved again.
         """
+        if self._of_model and self.program._approximation:
+            raise InputError(
+                "This is the solution of a Pyomo model, and refining its program would drop what "
+                "was added to the model. Add that to the program and solve it, or raise "
+                "utility_knots instead."
+            )
         solution = self
         while (
             solution.status == "optimal"

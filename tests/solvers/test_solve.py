@@ -223,11 +223,20 @@ def test_duals_stay_with_their_nodes_when_rows_are_replaced_or_deleted():
     np.testing.assert_allclose(st.solve(model).dual("cap")["cap"], [slope, *[0] * 6], atol=1e-7)
 
 
-def test_a_variable_added_after_to_pyomo_is_named():
+@pytest.mark.parametrize(
+    ("kind", "add"),
+    [
+        ("variable", lambda program: program.variables("late", 0)),
+        ("constraint", lambda program: program.limit("late", program["hold"] <= 30)),
+        ("constraint", lambda program: program.require("late", program["hold"] <= 30)),
+        ("term", lambda program: program.maximise("late", -program["hold"])),
+    ],
+)
+def test_what_is_added_to_a_program_after_to_pyomo_is_refused(kind, add):
     program = planning()
     model = st.to_pyomo(program)
-    program.variables("late", 0)
-    with pytest.raises(InputError, match='variable "late"'):
+    add(program)
+    with pytest.raises(InputError, match=f'{kind} "late" after to_pyomo'):
         st.solve(model)
 
 
@@ -267,3 +276,33 @@ def test_a_unit_far_too_large_cannot_hide_a_broken_constraint(monkeypatch):
     monkeypatch.setitem(driver._BACKENDS, "highs", lambda form, seconds: careless)
     with pytest.raises(SolveError, match="primal residual"):
         st.solve(program, "highs")
+
+
+def test_a_deleted_variable_is_named():
+    model = st.to_pyomo(planning())
+    del model.hold
+    with pytest.raises(InputError, match='lacks the program\'s variable "hold"'):
+        st.solve(model)
+
+
+def test_a_solution_keeps_the_program_as_it_was_solved():
+    program = planning()
+    solution = st.solve(program)
+    program.limit("cap", program["hold"]["stocks"].at(0) <= 20)
+    program.maximise("fee", -0.01 * program["hold"])
+    assert sum(solution.terms.values()) == pytest.approx(-1.514085, abs=1e-6)
+    assert solution.limit_costs().empty
+
+
+def test_refining_cannot_drop_what_was_added_to_a_pyomo_model():
+    model = st.to_pyomo(Portfolio(initial_wealth=55, risk_aversion=2).build(birge_louveaux_tree()))
+    model.cap = pyo.Constraint(expr=model.hold[0, "stocks"] <= 5)
+    solution = st.solve(model)
+    with pytest.raises(InputError, match="would drop what was added"):
+        solution.refined(st.solve)
+
+
+@pytest.mark.parametrize("scale", [0, -1, np.nan, np.inf])
+def test_the_usual_size_of_a_variable_is_positive(scale):
+    with pytest.raises(InputError, match=r"scale is .* a positive amount"):
+        planning().variables("share", 0, scale=scale)
