@@ -37,7 +37,14 @@ class Rule(ABC):
 
 
 class Model(Settings):
-    """A decision problem, apart from the tree on which it is solved."""
+    """A decision problem, apart from the tree on which it is solved.
+
+    It is the type of `Pension`, `Portfolio` and `Retirement`. For a problem of your own, give one
+    of them a `Rule`, or write a `Program`.
+
+    Attributes:
+        rules: applied in order to the finished program.
+    """
 
     rules: tuple[InstanceOf[Rule], ...] = Field((), exclude=True)
 

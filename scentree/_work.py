@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from scentree._errors import InputError
+from scentree._checks import check_whole
 from scentree._limits import from_environment
 
 _In = TypeVar("_In")
@@ -70,6 +70,5 @@ def batches(count: int, size: int) -> list[slice]:
 
 def generator(seed: int, *piece: int) -> np.random.Generator:
     """The random stream of one piece of work: the same whichever thread or process runs it."""
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"is {seed!r}, but it should be a whole number of 0 or more.", "seed")
+    check_whole(seed, "seed", least=0)
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=piece)))

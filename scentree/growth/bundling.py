@@ -60,7 +60,7 @@ def bundled_tree(
 ) -> ScenarioTree:
     """Paths stay together while they agree: in `nodes` (paths, stages) if given, else in value.
 
-    `match` gives children their bundle's moments, and `repair` removes arbitrage. The notes gain
+    `match` gives children their bundle's moments, and `repair` removes arbitrage. `notes` gains
     `distance`, the mean Euclidean distance from a path to the scenario that stands for it, plus
     a bound on the cost of any probability that repair moved: at least the Kantorovich distance.
     With `unit`, (variables,), both the splits and that distance count each variable in its unit.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scentree._archives import Arrays, blaming_arrays, is_binary, read_arrays
 from scentree._arrays import Floats
 from scentree._errors import InputError, warn
 from scentree._files import PathLike
@@ -16,7 +17,6 @@ from scentree._limits import VALUES
 from scentree.data import read_table
 from scentree.growth.fan import Fan
 from scentree.markets.paths import FORMAT, Paths
-from scentree.tree.files import Arrays, blaming_arrays, is_binary, read_arrays
 from scentree.tree.series import factor_name, warn_of_odd_returns
 
 PathSource = Paths | PathLike | pd.DataFrame | ArrayLike

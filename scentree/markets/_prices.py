@@ -1,45 +1,20 @@
 """A history of prices as returns at a market's step, for the markets of assets alone."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from scentree._arrays import Bools, Floats, Ints
+from scentree._days import DAYS_A_YEAR
 from scentree._errors import InputError, choices, warn
 from scentree._settings import Settings
 from scentree.data import read_history, step_of
 from scentree.data.reader import Source
-
-DAYS_A_YEAR = 260
+from scentree.markets._fields import STEPS, Step, step_name
 
 _LONGEST_CLOSURE = 12  # calendar days without a price that are still a holiday
-_STEPS = {"day": 1 / DAYS_A_YEAR, "week": 1 / 52, "month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
-
-
-def _in_years(step: Any) -> Any:
-    if isinstance(step, str):
-        if step not in _STEPS:
-            raise InputError(f'is "{step}", which is not a step. {choices(step, _STEPS)}', "")
-        return _STEPS[step]
-    if not isinstance(step, int | float):
-        return step
-    if not 1 / 366 <= step <= 1:
-        raise InputError(f'is {step:g}. Give a day to a year, in years or as "month".', "")
-    return next((usual for usual in _STEPS.values() if abs(step / usual - 1) < 0.005), step)
-
-
-Step = Annotated[float, BeforeValidator(_in_years)]
-"""A step in years, which may be given by its name."""
-
-Degrees = Annotated[float, Field(gt=2)]
-"""The degrees of freedom of Student innovations, whose variance is infinite at 2."""
-
-
-def step_name(step: float) -> str:
-    return next((f"a {name}" for name in _STEPS if _STEPS[name] == step), f"{step:.4g} years")
 
 
 class HistoryOptions(Settings):
@@ -111,7 +86,7 @@ class Prices:
     def _without_weekends(self, table: pd.DataFrame) -> pd.DataFrame:
         """Counted as 260 a year, calendar days would understate every drift and volatility."""
         dates = pd.DatetimeIndex(table.index)
-        if self.step != _STEPS["day"] or len(dates) <= 1.05 * _weekdays(dates).sum() + 1:
+        if self.step != STEPS["day"] or len(dates) <= 1.05 * _weekdays(dates).sum() + 1:
             return table
         warn(
             f"{self.name} has prices at weekends, but a year has {DAYS_A_YEAR} days here. Weekends "
@@ -134,7 +109,7 @@ class Prices:
 
     def mean_span(self, step: float) -> float:
         """The years that one of `returns(step)` covers: more than a day, if there are holidays."""
-        if self.step != _STEPS["day"] or step >= self.step * 1.05:
+        if self.step != STEPS["day"] or step >= self.step * 1.05:
             return step
         unbroken = self._unbroken(np.arange(len(self.dates)), step)
         return float(_weekdays(self.dates)[unbroken].mean()) / DAYS_A_YEAR
@@ -171,7 +146,7 @@ class Prices:
         if step < self.step * 1.05:
             return np.arange(origin, len(self.dates) if direction > 0 else -1, direction)
         days = np.asarray((self.dates - self.dates[origin]) / pd.Timedelta(days=1)) * direction
-        span = 7.0 if step == _STEPS["week"] else 365.25 * step
+        span = 7.0 if step == STEPS["week"] else 365.25 * step
         wanted = np.arange(0, days.max() + 365.25 * self.step / 2, span)
         rows = pd.Index(days).get_indexer(pd.Index(wanted), method="nearest")
         return np.asarray(pd.unique(rows), dtype=np.int64)

@@ -12,12 +12,14 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from scentree._arrays import Floats
+from scentree._checks import check_whole, check_years
 from scentree._errors import InputError
 from scentree._limits import VALUES
 from scentree._settings import Array, Settings
 from scentree._work import batches, generator, in_threads
 from scentree.data.reader import Source
-from scentree.markets._prices import HistoryOptions, Prices, Step, step_name
+from scentree.markets._fields import Step, step_name
+from scentree.markets._prices import HistoryOptions, Prices
 from scentree.markets.layers import Layer
 from scentree.markets.noise import Noise
 from scentree.markets.protocol import Move, State
@@ -95,22 +97,18 @@ class Ewma(Weighting, StoredMarket, Layer):
             log_returns=np.vstack([self.log_returns, np.log1p(returns)]), as_of=as_of
         )
 
-    def scenarios(self, count: int, years: float, *, seed: int = 0) -> Floats:
-        """(count, assets) simple returns over any horizon, a whole number of steps or not."""
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(
-                f"is {count!r}, but it should be a whole number of 1 or more.", "count"
-            )
-        if not (isinstance(years, int | float | np.number) and 0 < years < np.inf):
-            raise InputError(f"is {years}, but it should be a positive number of years.", "years")
-        VALUES.check(count * len(self.names), f"{count:,} scenarios have", 8)
-        loadings, returns = self._loadings, np.empty((count, len(self.names)))
+    def scenarios(self, paths: int, years: float, *, seed: int = 0) -> Floats:
+        """(paths, assets) simple returns over any horizon, a whole number of steps or not."""
+        check_whole(paths, "paths")
+        check_years(years)
+        VALUES.check(paths * len(self.names), f"{paths:,} scenarios have", 8)
+        loadings, returns = self._loadings, np.empty((paths, len(self.names)))
 
         def fill(rows: slice) -> None:
             noise = Noise(generator(seed, rows.start), rows.stop - rows.start)
             self._returns(noise.normal(1, len(loadings))[:, 0], years, out=returns[rows])
 
-        for _ in in_threads(fill, batches(count, 1024)):
+        for _ in in_threads(fill, batches(paths, 1024)):
             pass
         return returns
 
@@ -145,10 +143,12 @@ class Ewma(Weighting, StoredMarket, Layer):
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The columns of the history."""
         return self.names
 
     @property
     def factors(self) -> tuple[str, ...]:
+        """None: only returns are simulated."""
         return ()
 
     def start(self) -> State:

@@ -17,9 +17,11 @@ class Noise:
         self.paths = paths
 
     def normal(self, steps: int, size: int) -> Floats:
+        """(paths, steps, size) standard normal draws."""
         return _normal(self.rng, (self.paths, steps, size))
 
     def chisquare(self, degrees: float, steps: int, size: int = 1) -> Floats:
+        """(paths, steps, size) chi-square draws with so many `degrees` of freedom."""
         return _chisquare(self.rng, degrees, (self.paths, steps, size))
 
 

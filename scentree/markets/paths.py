@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from scentree._archives import check_suffix, is_binary, write_arrays
 from scentree._arrays import Floats
+from scentree._checks import check_whole
 from scentree._errors import InputError, choices
-from scentree._files import PathLike, staged_file, write_csv
+from scentree._files import PathLike, write_csv
 from scentree._limits import VALUES
 from scentree._work import batches, generator, in_threads, progress
 from scentree.markets.noise import Noise
@@ -55,27 +56,19 @@ class Paths:
 
     def save(self, path: PathLike) -> None:
         """Write `.csv` as `to_frame`, or `.npz` with an array for each attribute."""
-        if is_csv(path):
+        check_suffix(path, "a set of paths")
+        if not is_binary(path):
             write_csv(path, self.to_frame())
             return
-        with staged_file(path) as scratch, scratch.open("wb") as file:
-            np.savez(
-                file,
-                format=FORMAT,
-                times=self.times,
-                assets=np.array(self.assets, dtype=str),
-                prices=self.prices,
-                factors=np.array(self.factors, dtype=str),
-                factor_values=self.factor_values,
-            )
-
-
-def is_csv(path: PathLike) -> bool:
-    """Which of the two formats of paths a file name asks for."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".npz"):
-        raise InputError(f"{path}: paths are written as .npz or .csv. End the name with one.")
-    return suffix == ".csv"
+        write_arrays(
+            path,
+            FORMAT,
+            times=self.times,
+            assets=np.array(self.assets, dtype=str),
+            prices=self.prices,
+            factors=np.array(self.factors, dtype=str),
+            factor_values=self.factor_values,
+        )
 
 
 def _position(name: str, names: tuple[str, ...], kind: str) -> int:
@@ -105,11 +98,12 @@ def map_paths(
     paths: int,
     years: float,
     *,
-    seed: int,
+    seed: int = 0,
     every: int = 1,
 ) -> Iterator[_T]:
     """`work(rows, batch)` for each batch of the paths that `simulate` gives, on every core.
 
+    `rows` is the batch's slice of all the paths, and the other arguments are `Market.simulate`'s.
     Only a few batches exist at once, so statistics of many long paths need little memory.
     """
     from scentree.markets.compounding import compound  # numba is slow to import
@@ -137,9 +131,8 @@ def map_paths(
 
 
 def _steps(market: Market, paths: int, years: float, every: int) -> int:
-    for key, count in (("paths", paths), ("every", every)):
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(f"is {count!r}, but it should be a whole number of 1 or more.", key)
+    check_whole(paths, "paths")
+    check_whole(every, "every")
     steps = steps_in(market, years)
     if steps % every:
         raise InputError(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scentree._arrays import Floats, Ints
+from scentree._checks import check_years
 from scentree._errors import InputError, warn
 from scentree.markets.noise import Noise
 
@@ -84,7 +85,10 @@ class Market(ABC):
         return max(1, 2**19 // (steps * width + state_size(self)))
 
     def simulate(self, paths: int, years: float, *, seed: int = 0, every: int = 1) -> "Paths":
-        """Independent paths from today, recorded after `every` steps."""
+        """So many independent `paths` over `years` from today, recorded after `every` steps.
+
+        The same `seed` gives the same paths, on any number of cores.
+        """
         from scentree.markets.paths import simulate
 
         return simulate(self, paths, years, seed=seed, every=every)
@@ -106,8 +110,7 @@ def join(states: Sequence[State]) -> State:
 
 def steps_in(market: Market, years: float, key: str = "years") -> int:
     """The whole number of the market's steps in a span."""
-    if not (isinstance(years, int | float | np.number) and 0 < years < np.inf):
-        raise InputError(f"is {years}, but it should be a positive number of years.", key)
+    check_years(years, key)
     exact = years / market.step
     steps = max(1, round(exact))
     miss = abs(steps / exact - 1)

@@ -35,6 +35,7 @@ class StoredMarket(Settings, Market):
     source: str = ""
 
     def save(self, path: PathLike) -> None:
+        """Write the parameters and the state as JSON, for `load_market`."""
         write_json(path, self.model_dump(mode="json"), FORMAT)
 
     @abstractmethod

@@ -21,6 +21,12 @@ class Expression:
     Its shape is (nodes,), or (nodes, labels) with a value for each label, such as each asset. It
     combines like an array of that shape with numbers, arrays and expressions on the same nodes.
     `<=`, `>=` and `==` give a relation for `Program.require` or `Program.limit`.
+
+    Expressions come from `Program.variables` and `Program.constant`; the constructor is private.
+
+    Attributes:
+        nodes: (nodes,) where it is defined, ascending.
+        labels: the names of its columns, or None.
     """
 
     __array_ufunc__ = None  # so that `array * expression` comes here
@@ -41,6 +47,7 @@ class Expression:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """(nodes,), or (nodes, labels)."""
         return (len(self.nodes),) if self.labels is None else (len(self.nodes), len(self.labels))
 
     def __repr__(self) -> str:

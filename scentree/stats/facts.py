@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scentree._arrays import Floats
+from scentree._days import DAYS_A_YEAR, RISKMETRICS_CUTOFF, RISKMETRICS_DAYS, memory_weights
 from scentree._errors import InputError, choices
 from scentree.stats.estimators import correlation, l_moments, ratio
 
@@ -18,8 +19,6 @@ Quantity = Literal["return", "volatility", "log_volatility", "innovation", "log_
 
 _NORMAL_L_KURTOSIS = 30 / np.pi * np.arctan(np.sqrt(2)) - 9
 _ROUNDING = 1e-12
-_MEMORY_DAYS = 4 * np.sqrt(2) ** np.arange(15)
-_MEMORY_CUTOFF = 1560
 
 
 class StylisedFacts:
@@ -85,8 +84,7 @@ class StylisedFacts:
         """
         self._check(horizon, 1)
         decays = self._decays
-        weights = 1 - np.log(_MEMORY_DAYS) / np.log(_MEMORY_CUTOFF)
-        weights /= weights.sum()
+        weights = memory_weights(RISKMETRICS_DAYS, RISKMETRICS_CUTOFF)
         onward = np.diag(decays) + np.outer(1 - decays, weights)
         mean = np.zeros_like(weights)
         for _ in range(horizon):
@@ -184,7 +182,7 @@ class StylisedFacts:
 
     @property
     def _decays(self) -> Floats:
-        decays: Floats = np.exp(-260 * self.step / _MEMORY_DAYS)
+        decays: Floats = np.exp(-DAYS_A_YEAR * self.step / RISKMETRICS_DAYS)
         return decays
 
     @cached_property
@@ -194,7 +192,7 @@ class StylisedFacts:
 
         squares = self.returns(1) ** 2
         start = squares.mean(axis=-1, keepdims=True)
-        memory = np.empty((len(_MEMORY_DAYS), *self._prices.shape))
+        memory = np.empty((len(RISKMETRICS_DAYS), *self._prices.shape))
         memory[..., :1] = start
         for average, decay in zip(memory, self._decays, strict=True):
             average[..., 1:] = lfilter([1 - decay], [1, -decay], squares, zi=decay * start)[0]

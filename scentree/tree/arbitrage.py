@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scentree._arrays import Bools, Floats, Ints
+from scentree._checks import check_whole
 from scentree._errors import InputError, warn
 from scentree.tree.core import ScenarioTree, TreeLike, as_tree
 
@@ -31,8 +32,10 @@ class Arbitrage:
     payoffs: Floats
 
 
-def find_arbitrage(tree: TreeLike, most: int | None = None) -> list[Arbitrage]:
+def find_arbitrage(tree: TreeLike, *, most: int | None = None) -> list[Arbitrage]:
     """The free lunch at each node that has one, in node order; only the first `most` if given."""
+    if most is not None:
+        check_whole(most, "most")
     tree = as_tree(tree)
     found = []
     for node in arbitrage_nodes(tree)[:most].tolist():

@@ -78,6 +78,7 @@ class ScenarioTree:
 
     @property
     def scenarios(self) -> int:
+        """The number of leaves."""
         return int(self._starts[-1] - self._starts[-2])
 
     @property
@@ -87,10 +88,12 @@ class ScenarioTree:
 
     @property
     def nodes(self) -> Ints:
+        """(nodes,) every node's number: 0, 1, 2, ..."""
         return np.arange(len(self))
 
     @property
     def leaves(self) -> Ints:
+        """(scenarios,) the nodes at the horizon."""
         return self.nodes_at(self.stages)
 
     @property
@@ -99,11 +102,13 @@ class ScenarioTree:
         return np.arange(self._starts[-2])
 
     def nodes_at(self, stage: int) -> Ints:
+        """The nodes of one stage, from 0 for the root to `stages` for the leaves."""
         if not 0 <= stage <= self.stages:
             raise InputError(f"is {stage}, but this tree has stages 0 to {self.stages}.", "stage")
         return np.arange(self._starts[stage], self._starts[stage + 1])
 
     def children(self, node: int) -> Ints:
+        """The nodes that follow one; none for a leaf."""
         return np.arange(self._first_child[node], self._first_child[node + 1])
 
     @cached_property

@@ -1,37 +1,20 @@
 """Trees on disk: CSV, or NumPy's `.npz` for large ones."""
 
 import json
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scentree._archives import blaming_arrays, check_suffix, is_binary, read_arrays, write_arrays
 from scentree._errors import InputError
-from scentree._files import PathLike, check_format, staged_file, write_csv
-from scentree._limits import UNPACKED_BYTES
+from scentree._files import PathLike, write_csv
 from scentree.tree.core import ScenarioTree
 
 FORMAT = 1
 
-Arrays = Mapping[str, NDArray[Any]]
-
-
-def is_binary(path: PathLike) -> bool:
-    return Path(path).suffix.lower() == ".npz"
-
-
-def check_suffix(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (".csv", ".npz"):
-        raise InputError(f"{path}: a tree is written as .csv or .npz. End the name with one.")
-
 
 def save_tree(tree: ScenarioTree, path: PathLike) -> None:
-    check_suffix(path)
+    check_suffix(path, "a tree")
     if not is_binary(path):
         write_csv(path, tree.to_frame())
         return
@@ -43,19 +26,18 @@ def save_tree(tree: ScenarioTree, path: PathLike) -> None:
             f"{path}: the tree's labels and notes should be text, numbers or tuples of them. "
             "Rename them, or write CSV."
         ) from None
-    with staged_file(path) as scratch, scratch.open("wb") as file:
-        np.savez(
-            file,
-            format=FORMAT,
-            children=np.diff(tree._first_child)[tree.decision_nodes],
-            dates=tree.dates,
-            probability=tree.probability,
-            assets=np.array(tree.assets, dtype=str),
-            returns=tree.returns,
-            factors=np.array(tree.factors, dtype=str),
-            factor_values=tree.factor_values,
-            description=np.frombuffer(text.encode(), np.uint8),
-        )
+    write_arrays(
+        path,
+        FORMAT,
+        children=np.diff(tree._first_child)[tree.decision_nodes],
+        dates=tree.dates,
+        probability=tree.probability,
+        assets=np.array(tree.assets, dtype=str),
+        returns=tree.returns,
+        factors=np.array(tree.factors, dtype=str),
+        factor_values=tree.factor_values,
+        description=np.frombuffer(text.encode(), np.uint8),
+    )
 
 
 def load_tree(path: PathLike) -> ScenarioTree:
@@ -84,34 +66,6 @@ def load_tree(path: PathLike) -> ScenarioTree:
             labels=_hashable(described["labels"]),
             notes=described["notes"],
         )
-
-
-def read_arrays(path: PathLike, what: str, newest: int) -> Arrays:
-    """The arrays of a `.npz` file, with its `format` checked if it has one."""
-    with blaming_arrays(path, "a .npz file of plain arrays"):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        UNPACKED_BYTES.check(size, "it unpacks to")
-        with np.load(path, allow_pickle=False) as stored:
-            arrays = {name: np.asarray(stored[name]) for name in stored}
-        version = int(arrays.get("format", 1))
-    check_format(path, what, version, newest)
-    return arrays
-
-
-@contextmanager
-def blaming_arrays(path: PathLike, wanted: str) -> Iterator[None]:
-    """Report what goes wrong with a file's arrays as a fault of that file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. Correct the path.") from None
-    except KeyError as error:
-        raise InputError(f"{path} has no array {error}. Give {wanted}.") from None
-    except (ValueError, TypeError, IndexError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} cannot be read ({error}). Give {wanted}.") from None
 
 
 def _hashable(label: Any) -> Any:

@@ -41,6 +41,7 @@ class SmpsProblem:
 
     @property
     def tree(self) -> ScenarioTree:
+        """The program's tree, whose time counts the periods from 0."""
         return self.program.tree
 
     def objective(self, solution: Solution) -> float:

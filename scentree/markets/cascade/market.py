@@ -180,10 +180,12 @@ class Cascade(StoredMarket):
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The equations of the kind "asset", in order."""
         return tuple(equation.name for equation in self.equations if equation.kind == "asset")
 
     @property
     def factors(self) -> tuple[str, ...]:
+        """The equations of the kind "factor", then `price_index` if there is inflation."""
         names = tuple(equation.name for equation in self.equations if equation.kind == "factor")
         return (*names, "price_index") if "inflation" in names else names
 

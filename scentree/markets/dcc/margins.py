@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 from arch.univariate import GARCH, ZeroMean
+from numpy.typing import ArrayLike
 
 from scentree._arrays import Floats
 from scentree._errors import FitError, InputError, warn
@@ -27,10 +28,10 @@ _GRID = np.array(
 
 
 class _Gjr(GARCH):
-    def starting_values(self, resids: Floats) -> Floats:
+    def starting_values(self, resids: ArrayLike) -> Floats:
         """The likeliest point of a grid. arch's own search costs as much as several steps."""
-        shocks = np.repeat(resids[:, None], len(_GRID), axis=1)
-        standard = standardise(shocks, np.ones(len(_GRID)), _GRID)[resids != 0]
+        shocks = np.repeat(np.asarray(resids, dtype=float)[:, None], len(_GRID), axis=1)
+        standard = standardise(shocks, np.ones(len(_GRID)), _GRID)[shocks[:, 0] != 0]
         start: Floats = _GRID[np.argmin((standard**2 - np.log(standard**2)).sum(axis=0))]
         return start
 

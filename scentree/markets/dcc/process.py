@@ -1,6 +1,6 @@
 """A group of correlated shocks: its parameters, today's state, and simulation."""
 
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from scentree._arrays import Floats, Ints
 from scentree._errors import InputError
 from scentree._settings import Array, Settings
+from scentree.markets._fields import Degrees
 from scentree.markets.dcc import kernels
 from scentree.markets.noise import Noise
 
@@ -35,7 +36,7 @@ class Dcc(Settings):
     news: NonNegativeFloat = 0.0
     asymmetry: NonNegativeFloat = 0.0
     memory: NonNegativeFloat = 0.0
-    degrees: Annotated[float, Field(gt=2)] | None = None
+    degrees: Degrees | None = None
     variance: Array
     q: Array
     log_likelihood: float | None = None
@@ -93,14 +94,14 @@ class Dcc(Settings):
 
     @property
     def persistence(self) -> Floats:
-        covariance: Floats = self.margins @ np.array([0, 1, 0.5, 1])
-        return covariance
+        persistence: Floats = self.margins @ np.array([0, 1, 0.5, 1])
+        return persistence
 
     @property
     def long_run_covariance(self) -> Floats:
         deviation = np.sqrt(self.margins[:, 0] / (1 - self.persistence))
-        correlation: Floats = self.long_run_correlation * np.outer(deviation, deviation)
-        return correlation
+        covariance: Floats = self.long_run_correlation * np.outer(deviation, deviation)
+        return covariance
 
     @property
     def long_run_correlation(self) -> Floats:

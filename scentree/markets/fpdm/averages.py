@@ -37,7 +37,7 @@ def averaged(
     if start is None:
         start = np.tile(values.mean(axis=0) / step, (len(kernel.times), 1))
     mix, end = np.zeros_like(values), np.empty_like(start)
-    for k, (decay, gain, weight) in enumerate(kernel.rates(step).T):
+    for k, (decay, gain, weight) in enumerate(kernel._rates(step).T):
         before, after = lfilter([0, gain], [1, -decay], values, axis=0, zi=start[k][None])
         mix += weight * before
         end[k] = after[0]

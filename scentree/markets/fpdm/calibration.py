@@ -89,7 +89,7 @@ def calibrate(
             lead = volatility_of(with_limits(first[None], usual[:1]), trend[:, :1], past[:, :1])
             lead = lead[:, 0] / usual[0]
             weights = np.array(trend_kernel.weights)
-            spread = float(np.sqrt(weights @ trend_kernel.overlaps(step) @ weights))
+            spread = float(np.sqrt(weights @ trend_kernel._overlaps(step) @ weights))
             for j, size in enumerate(usual[1:], start=1):
                 terms = [np.ones_like(lead), trend[:, j] / size / spread, past[:, j] / size, lead]
                 squares = (surprises[:, j] / assumed[:, j] / size) ** 2

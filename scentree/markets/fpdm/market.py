@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from scentree._arrays import Floats
+from scentree._days import DAYS_A_YEAR
 from scentree._errors import InputError, choices
 from scentree._files import PathLike
 from scentree._settings import Array, Settings
-from scentree.markets._prices import DAYS_A_YEAR
 from scentree.markets.fpdm.groups import GivenGroups, Groups, read_groups, weights_of
 from scentree.markets.fpdm.parts import (
     FLOOR,
@@ -236,6 +236,7 @@ class Fpdm(StoredMarket, Layer):
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The `groups` if there are any, or else the stocks."""
         return tuple(self.groups or self.stocks)
 
     @property
@@ -245,6 +246,7 @@ class Fpdm(StoredMarket, Layer):
 
     @property
     def factors(self) -> tuple[str, ...]:
+        """`<name>_level` for each name in `record`, then `<name>_volatility` for each."""
         return tuple(f"{name}_{kind}" for kind in ("level", "volatility") for name in self.record)
 
     def lower_bounds(self) -> Mapping[str, float]:

@@ -13,9 +13,10 @@ from pydantic import (
 )
 
 from scentree._arrays import Floats
+from scentree._days import DAYS_A_YEAR
 from scentree._errors import InputError
 from scentree._settings import Settings
-from scentree.markets._prices import DAYS_A_YEAR, _in_years
+from scentree.markets._fields import in_years
 
 FLOOR, CAP = 0.2, 10.0
 """The limits of a factor's path-dependent volatility, in multiples of its usual one."""
@@ -26,7 +27,7 @@ _Inside = Annotated[float, Field(gt=-1, lt=1)]
 def _any_step(step: Any) -> Any:
     """A step within a day that is nearly a whole part of it, such as 0.000385, is just that."""
     if not (isinstance(step, float) and 1e-9 < step < 1 / DAYS_A_YEAR):
-        return _in_years(step)
+        return in_years(step)
     part = 1 / (DAYS_A_YEAR * round(1 / (DAYS_A_YEAR * step)))
     return part if abs(step / part - 1) < 0.005 else step
 
@@ -65,7 +66,7 @@ class Kernel(Settings):
             )
         return self
 
-    def rates(self, step: float) -> Floats:
+    def _rates(self, step: float) -> Floats:
         """(3, times) each average's decay over a step, its weight on a new value, and its weight.
 
         The new value's weight is `(1 - decay) / step` and not the paper's `1 / time`, so that
@@ -74,9 +75,9 @@ class Kernel(Settings):
         lost = -np.expm1(-step / np.array(self.times))
         return np.array([1 - lost, lost / step, self.weights])
 
-    def overlaps(self, step: float) -> Floats:
+    def _overlaps(self, step: float) -> Floats:
         """(times, times) the covariance of the averages of a random walk of unit volatility."""
-        decay, gain, _ = self.rates(step)
+        decay, gain, _ = self._rates(step)
         covariance: Floats = step * np.outer(gain, gain) / (1 - np.outer(decay, decay))
         return covariance
 
@@ -127,7 +128,7 @@ def persistence(coefficients: Floats, kernel: Kernel, step: float) -> Floats:
     """
     weights = np.array(kernel.weights)
     _, trend, past, _ = coefficients.T
-    share: Floats = trend**2 * (weights @ kernel.overlaps(step) @ weights) + past**2
+    share: Floats = trend**2 * (weights @ kernel._overlaps(step) @ weights) + past**2
     return share
 
 

@@ -58,7 +58,7 @@ class MarketFactor:
         self.moves = moves[warm_up:] / usual
         self.trends = each(inputs.moves)[warm_up:] / usual
         self.variances = each(inputs.squares)[warm_up:] / usual**2
-        self.overlaps = Kernel(times=self.times.tolist(), weights=tuple(even)).overlaps(self.step)
+        self.overlaps = Kernel(times=self.times.tolist(), weights=tuple(even))._overlaps(self.step)
         self.x = np.array([*even, *even, 0.3, -0.05, 0.7, 0, 0, 0])
 
     def improve(self, sensitivity: Floats, most_persistence: float) -> bool:

@@ -112,7 +112,7 @@ class System:
         paths, (assets, common) = noise.paths, self.factors.loadings.shape
         width, count = len(self.factors.usual), len(self.recorded)
         exposure = np.ascontiguousarray(self.factors.loadings.T)
-        rates = self.trend_kernel.rates(self.tick), self.variance_kernel.rates(self.tick)
+        rates = self.trend_kernel._rates(self.tick), self.variance_kernel._rates(self.tick)
         slopes = [self.drift.constant, self.drift.trend, self.drift.volatility]
         drift = np.array([*slopes, earned is not None, earned or 0], dtype=float)
         tails, to_go, span = self.tails, np.ones(paths), every * self.substeps

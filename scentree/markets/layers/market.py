@@ -119,14 +119,17 @@ class Layered(Links, StoredMarket):
 
     @property
     def step(self) -> float:
+        """In years: the cascade's, or on a constant economy the layer's."""
         return self.economy.step if isinstance(self.economy, Cascade) else self.layer.step
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """Those of the economy that stay, then the layer's."""
         return (*(self._outer.assets[i] for i in self._kept), *self.layer.assets)
 
     @property
     def factors(self) -> tuple[str, ...]:
+        """The economy's, then the layer's."""
         return (*self._outer.factors, *self.layer.factors)
 
     def lower_bounds(self) -> Mapping[str, float]:

@@ -11,9 +11,10 @@ from scentree._arrays import Floats
 from scentree._errors import InputError, warn
 from scentree._limits import VALUES
 from scentree._settings import Array
-from scentree.markets._prices import Prices, Step
+from scentree.markets._fields import Step
+from scentree.markets._prices import Prices
 from scentree.markets.layers import Layer
-from scentree.markets.paths import Paths, map_paths
+from scentree.markets.paths import Paths
 from scentree.markets.protocol import steps_in
 from scentree.markets.stored import StoredMarket
 
@@ -100,13 +101,6 @@ class LongMemoryMarket(StoredMarket, Layer):
                 f"{simulated.times[-1]:g} years. If that is not credible, lower its volatility or "
                 "raise long_run_weight."
             )
-
-    def _absorbed_share(self, years: float, paths: int, seed: int) -> float:
-        def count(rows: slice, batch: Paths) -> int:
-            return int((batch.prices[:, -1] == 0).any(axis=1).sum())
-
-        every = steps_in(self, years)
-        return sum(map_paths(count, self, paths, years, seed=seed, every=every)) / paths
 
     def _after(self, prices: Prices, interval: float) -> Self:
         """With the returns over `interval` that follow `as_of` added to the recent ones."""

@@ -9,8 +9,9 @@ import numpy as np
 from scentree._arrays import Floats
 from scentree._errors import InputError, choices
 from scentree.data.reader import Source
-from scentree.markets._prices import Degrees, HistoryOptions, Prices, step_name
-from scentree.markets.lmarch.common import LongMemoryMarket
+from scentree.markets._fields import Degrees, step_name
+from scentree.markets._prices import HistoryOptions, Prices
+from scentree.markets.lmarch.common import MOST_VOLATILITY, LongMemoryMarket
 from scentree.markets.lmarch.correlation import usable_correlation
 
 _M = TypeVar("_M", bound=LongMemoryMarket)
@@ -105,7 +106,7 @@ class Estimates:
         if key == "volatility":
             found = self._deviation / np.sqrt(self._span)
         for name, value in zip(names, found, strict=True):
-            if name in lacking and not -1 < value < (2 if key == "drift" else 3):
+            if name in lacking and not -1 < value < (2 if key == "drift" else MOST_VOLATILITY):
                 raise InputError(
                     f"{self._prices.name}: {name} has a {key} of {value:.0%} a year. Check that it "
                     f"holds prices without errors, or give {key}.{name}."

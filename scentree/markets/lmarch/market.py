@@ -11,12 +11,14 @@ from pydantic import Field, PositiveFloat, model_validator
 from scentree._arrays import Floats, frozen
 from scentree._errors import InputError, choices
 from scentree.data.reader import Source
-from scentree.markets._prices import Degrees, Prices, Step
+from scentree.markets._fields import Degrees, Step
+from scentree.markets._prices import Prices
 from scentree.markets.lmarch.classes import CLASSES, AssetClass
 from scentree.markets.lmarch.common import LongMemoryMarket, growth_ratio
 from scentree.markets.lmarch.process import Process
 from scentree.markets.noise import Noise
-from scentree.markets.protocol import Move, State
+from scentree.markets.paths import Paths, map_paths
+from scentree.markets.protocol import Move, State, steps_in
 
 
 class Lmarch(LongMemoryMarket):
@@ -90,9 +92,14 @@ class Lmarch(LongMemoryMarket):
         """The same parameters in the state after the last whole step of a newer history."""
         return self._after(Prices(history, self.names), self.step)
 
-    def absorbed_share(self, years: float, paths: int = 10_000, *, seed: int = 0) -> float:
+    def absorbed_share(self, years: float, *, paths: int = 10_000, seed: int = 0) -> float:
         """The share of simulated paths on which some asset has fallen to the floor by then."""
-        return self._absorbed_share(years, paths, seed)
+
+        def count(rows: slice, batch: Paths) -> int:
+            return int((batch.prices[:, -1] == 0).any(axis=1).sum())
+
+        every = steps_in(self, years)
+        return sum(map_paths(count, self, paths, years, seed=seed, every=every)) / paths
 
     @property
     def statistics(self) -> pd.DataFrame:
@@ -122,10 +129,12 @@ class Lmarch(LongMemoryMarket):
 
     @cached_property
     def assets(self) -> tuple[str, ...]:
+        """The series that are not exchange rates."""
         return tuple(name for name in self.names if name not in self.factors)
 
     @cached_property
     def factors(self) -> tuple[str, ...]:
+        """The exchange rates."""
         return tuple(name for name in self.names if name in self.currencies.values())
 
     def lower_bounds(self) -> Mapping[str, float]:

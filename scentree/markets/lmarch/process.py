@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import poch
 
 from scentree._arrays import Floats
-from scentree.markets._prices import DAYS_A_YEAR
+from scentree._days import DAYS_A_YEAR, RISKMETRICS_CUTOFF, RISKMETRICS_DAYS, memory_weights
 from scentree.markets.lmarch.recursion import Recursion, Rows, run
 from scentree.markets.noise import Noise
 from scentree.markets.protocol import State
@@ -14,16 +14,7 @@ from scentree.markets.protocol import State
 if TYPE_CHECKING:
     from scentree.markets.lmarch.market import Lmarch
 
-_TIMES = 4 * np.sqrt(2) ** np.arange(15)  # RiskMetrics 2006's, in business days
-_LOGARITHMIC_DECAY = 1560
 _MOST_LEAN = 0.5
-
-
-def memory_weights(times: Floats, cutoff: float, long_run_weight: float) -> Floats:
-    """The weights of moving averages with those characteristic times, summing to 1 − w∞."""
-    weights = 1 - np.log(times) / np.log(cutoff)
-    scaled: Floats = weights * (1 - long_run_weight) / weights.sum()
-    return scaled
 
 
 def mixing_moments(degrees: float) -> tuple[float, float]:
@@ -51,15 +42,14 @@ class Process:
         theta = mixing_moments(market.degrees)[1]
         lean = skew / np.sqrt(1 + theta * skew**2)
         horizons = len(lags) * market.return_correlation
-        components = len(_TIMES) * (market._long_run_weight < 1)
+        components = len(RISKMETRICS_DAYS) * (market._long_run_weight < 1)
+        weights = memory_weights(RISKMETRICS_DAYS, RISKMETRICS_CUTOFF, market._long_run_weight)
         self.recursion = Recursion(
             drift=market.drift[order] * market.step,
             volatility=market.volatility[order] * np.sqrt(market.step),
             anchor=market._long_run_weight * self._correlation[self._lower],
-            decays=np.exp(-market.step * DAYS_A_YEAR / _TIMES[:components]),
-            weights=memory_weights(_TIMES, _LOGARITHMIC_DECAY, market._long_run_weight)[
-                :components
-            ],
+            decays=np.exp(-market.step * DAYS_A_YEAR / RISKMETRICS_DAYS[:components]),
+            weights=weights[:components],
             lags=np.array(lags[:horizons], dtype=np.int64),
             pulls=pulls[:horizons],
             degrees=0.0 if market.innovations == "normal" else float(market.degrees),

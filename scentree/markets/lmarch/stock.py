@@ -8,14 +8,15 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from scentree._arrays import Bools, Floats, frozen
+from scentree._days import DAYS_A_YEAR, memory_weights
 from scentree._errors import InputError
 from scentree._settings import Array
 from scentree._work import batches, generator, in_threads
 from scentree.data.reader import Source
-from scentree.markets._prices import DAYS_A_YEAR, Degrees, Prices, Step, step_name
+from scentree.markets._fields import Degrees, Step, step_name
+from scentree.markets._prices import Prices
 from scentree.markets.lmarch import stock_recursion as recursion
 from scentree.markets.lmarch.common import LongMemoryMarket, growth_ratio
-from scentree.markets.lmarch.process import memory_weights
 from scentree.markets.noise import Noise
 from scentree.markets.protocol import Move, State, take
 
@@ -125,10 +126,12 @@ class LmarchStock(LongMemoryMarket):
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The stocks."""
         return self.names
 
     @property
     def factors(self) -> tuple[str, ...]:
+        """None: only prices are simulated."""
         return ()
 
     def start_prices(self) -> Floats:

@@ -4,10 +4,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from scentree._days import DAYS_A_YEAR
 from scentree._errors import warn
 from scentree._work import generator, in_threads, progress
 from scentree.data.reader import Source
-from scentree.markets._prices import DAYS_A_YEAR, Prices
+from scentree.markets._prices import Prices
 from scentree.markets.lmarch.estimates import Estimates, SharedOptions, by_name
 from scentree.markets.lmarch.stock import LmarchStock
 from scentree.markets.noise import Noise

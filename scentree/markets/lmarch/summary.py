@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from scentree.markets._prices import step_name
+from scentree.markets._fields import step_name
 from scentree.markets.lmarch.market import Lmarch
 from scentree.markets.protocol import state_size
 
@@ -79,7 +79,7 @@ def _floor(market: Lmarch) -> str:
     floor = f"Floor: {market.floor:.0%} of today's price"
     if not paths:
         return f"{floor}; `absorbed_share` simulates how often it is reached."
-    share = market.absorbed_share(steps * market.step, paths)
+    share = market.absorbed_share(steps * market.step, paths=paths)
     return f"{floor}, reached within {_YEARS} years on {share:.2%} of {paths:,} paths."
 
 

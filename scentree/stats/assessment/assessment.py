@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scentree._arrays import Floats
+from scentree._checks import check_whole
 from scentree._errors import InputError
 from scentree._work import generator
 from scentree.stats.assessment.dependence import (
@@ -74,8 +75,7 @@ class Assessment:
     def __init__(
         self, past: ArrayLike, realised: ArrayLike, *, per_year: int = 252, strategies: bool = True
     ) -> None:
-        if not isinstance(per_year, int | np.integer) or per_year < 1:
-            raise InputError(f"is {per_year!r}. Give a whole number, such as 252.", "per_year")
+        check_whole(per_year, "per_year")
         before = _prices(past, "past", max(3, per_year + 1) if strategies else 3)
         self._past = before[-_YEARS * per_year - 1 :]
         self._horizons = sorted({1, max(1, round(per_year / 52)), max(1, round(per_year / 12))})

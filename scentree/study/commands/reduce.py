@@ -31,13 +31,13 @@ def reduce(
     ] = Path("reduced.csv"),
 ) -> None:
     """Make a tree with fewer scenarios."""
+    from scentree._archives import check_suffix
     from scentree.growth import reduce_tree
     from scentree.study.report.terminal import show
     from scentree.study.views.scenarios import quality
     from scentree.tree import ScenarioTree
-    from scentree.tree.files import check_suffix
 
-    check_suffix(out)
+    check_suffix(out, "a tree")
     check_writable(out.parent)
     tree = ScenarioTree.load(file)
     try:

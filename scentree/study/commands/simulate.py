@@ -18,9 +18,9 @@ def simulate(
     overrides: Overrides = None,
 ) -> None:
     """Simulate paths of the study's market."""
-    from scentree.markets.paths import is_csv
+    from scentree._archives import check_suffix
 
-    is_csv(out)
+    check_suffix(out, "a set of paths")
     job = start(study, overrides)
     market = job.market
     try:

@@ -18,11 +18,11 @@ def tree(
     check_writable(out.parent)
     job = start(study, overrides)
 
+    from scentree._archives import check_suffix
     from scentree.study.report.terminal import show
     from scentree.study.views.scenarios import quality
-    from scentree.tree.files import check_suffix
 
-    check_suffix(out)
+    check_suffix(out, "a tree")
     built = job.tree
     built.save(out)
     source = job.study.needs(job.study.tree, "tree").source(lambda: job.market, job.study.seed)

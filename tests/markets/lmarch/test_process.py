@@ -211,7 +211,7 @@ def test_absorbed_paths_stay_at_zero_and_are_counted():
     wanted = (free.min(axis=1) <= 0.2).mean()
     assert ((prices == 0) | (prices > 0.2)).all()
     assert (prices[:, -1] == 0).mean() == pytest.approx(wanted, abs=4 * np.sqrt(0.25 / 2000))
-    assert market.absorbed_share(10, 2000) == (prices[:, -1] == 0).mean()
+    assert market.absorbed_share(10, paths=2000) == (prices[:, -1] == 0).mean()
 
 
 def test_an_absorbed_asset_has_a_successor_with_ordinary_returns():
