@@ -1,6 +1,6 @@
 """Out-of-sample evaluation: the pension example in full, and what a second worker gains.
 
-This takes about ten minutes, most of them for the 1,000 paths.
+This takes some seven minutes, half of them for the whole example.
 """
 
 import json
@@ -17,7 +17,7 @@ import scentree as st
 from scentree.evaluation import Workers, evaluate
 from scentree.study.study import Study
 
-PATHS = 300
+PATHS = 400
 
 
 def measure():
@@ -29,7 +29,7 @@ def measure():
 
     study = Study.load("pension")
     model, market = study.problem, study.market.build()
-    solution = st.solve(model.build(st.grow(market, study.tree.years, [10, 8, 6, 6])))
+    solution = st.solve(model.build(st.grow(market, study.tree.years, scenarios=2000)))
 
     def timed(workers):
         evaluate(model, market, solution, paths=20, workers=workers)  # loads every worker's code

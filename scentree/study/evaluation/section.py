@@ -49,7 +49,7 @@ class EvaluationSection(Settings):
     stress_paths: NonNegativeInt | None = None
     seeds: NonNegativeInt = 4
     sizes: tuple[Annotated[float, Field(gt=0, le=100)], ...] = (0.25,)
-    value_scenarios: NonNegativeInt = 25_000
+    value_scenarios: NonNegativeInt = 30_000
     frontier: FrontierSection | None = None
     backtest: BacktestSection | None = None
 
