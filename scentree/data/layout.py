@@ -29,6 +29,7 @@ _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|in .*|.*[%$€£].*|units?:?|percent|pct|decimal|index|points|years?|"
     r"usd|eur|gbp|chf|[ymd]+[-/.][-/.ymd]+"
 )
+_AMOUNT = re.compile(r"(?i)(ca?\.|about|approx\.?)?[-+~<>$€£(. ]*(?!000|\d{4} )\d")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 _REMARK = re.compile(r"(?i)[*#©`]|(sources?|notes?|copyright)\b")
 
@@ -100,7 +101,10 @@ def find_header(
     start = at + 1
     while start < len(rows) and (
         captioned[start]
-        or _is_heading(kinds[start], holds_values)
+        or (
+            _is_heading(kinds[start], holds_values)
+            and (dated or not _is_record(rows[start], rows[at], holds_values))
+        )
         or ("-" in rows[start] and not kinds[start].any())
     ):
         start += 1
@@ -110,6 +114,13 @@ def find_header(
     while top and kinds[top - 1].any() and _VALUE not in kinds[top - 1]:
         top -= 1
     _report_skipped(rows, kinds, at, start, reading)
+    rival = top < at and all(rows[at - 1]) and len(set(rows[at - 1])) == len(set(rows[at])) == width
+    if rival and not (dated or keys):
+        reading.doubt(
+            f"is read as the names of the columns: {_shown(rows[at])}. If it is data, and the "
+            "names are in the row above, correct its numbers.",
+            at + 1,
+        )
     names = _told_apart(rows[at], rows[top:at], rows[at + 1 : start])
     names = [tidy_name(name) for name in names[: len(head[at])]]
     return Header(names, start, holds_values, labels, dated)
@@ -141,6 +152,15 @@ def _value_columns(data: Ints) -> Bools:
 def _is_heading(kinds: Ints, holds_values: Bools) -> bool:
     """Whether a row has words where the data has values, and no values of its own."""
     return _VALUE not in kinds and _TEXT in kinds[: len(holds_values)][holds_values[: len(kinds)]]
+
+
+def _is_record(row: Sequence[str], names: Sequence[str], holds_values: Bools) -> bool:
+    """Whether a row without a value is faulty data, as it completes no name and gives no unit."""
+    completed = [name for name, cell in zip(names, row, strict=True) if cell]
+    if not row[0] or any(not name or names.count(name) > 1 for name in completed):
+        return False
+    cells = [cell for cell, valued in zip(row, holds_values, strict=True) if valued]
+    return not any(_UNIT.fullmatch(cell) and not _AMOUNT.match(cell) for cell in cells)
 
 
 def _likeliest_names(

@@ -300,3 +300,25 @@ def test_a_stray_cell_in_a_far_corner_is_refused_before_the_sheet_is_loaded(read
     book.save(saved := io.BytesIO())
     with pytest.raises(InputError, match="runs to cell XFD1048576, so has 17,179,869,184 cells"):
         read(saved.getvalue())
+
+
+@pytest.mark.parametrize("first", ["Bonds,3 pct", "Bonds,3-4%", "Bonds,~3%", "Bonds (10y),tbd"])
+def test_a_faulty_first_row_is_refused_and_not_taken_for_the_header(tmp_path, first):
+    path = tmp_path / "views.csv"
+    path.write_text(f"asset,mean\n{first}\nEquity,7%\nGold,2%\n")
+    with pytest.raises(InputError, match='row 2, column "mean"'):
+        read_table(path, columns=["asset", "mean"], text=["asset"])
+
+
+@pytest.mark.parametrize("units", ["name,% a year", ",(percent)", "name,$000s"])
+def test_a_row_of_units_is_part_of_the_header(tmp_path, units):
+    path = tmp_path / "views.csv"
+    path.write_text(f"asset,mean\n{units}\nEquity,7\nGold,2\n")
+    assert read_table(path, columns=["asset", "mean"], text=["asset"])["mean"].tolist() == [7, 2]
+
+
+def test_names_that_may_be_a_faulty_first_row_are_warned_of(tmp_path):
+    path = tmp_path / "views.csv"
+    path.write_text("asset,mean\nBonds,tbd\nEquity,7%\nGold,2%\n")
+    with pytest.warns(ScentreeWarning, match="row 2: is read as the names"):
+        read_table(path, keep_text=True)
