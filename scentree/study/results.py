@@ -6,7 +6,7 @@ from pathlib import Path
 from scentree._files import staged_folder, write_json
 from scentree._work import progress
 from scentree.solvers.tables import write_tables
-from scentree.study.report.document import Report
+from scentree.study.report.document import Report, span
 from scentree.study.report.html import write_html
 from scentree.study.runner import Run
 from scentree.study.views import View
@@ -29,7 +29,7 @@ def write_results(
             tree_section(tree, source),
             assumptions_section(run),
         ]
-        subtitle = f"{tree.scenarios:,} scenarios over {tree.dates[-1]:g} years"
+        subtitle = f"{tree.scenarios:,} scenarios over {span(tree.dates[-1])}"
         write_html(scratch / "report.html", Report(run.study.title, subtitle, sections, warnings))
         nodes = write_tables(solution, scratch, full_workbook=full_workbook)
         result = {

@@ -6,6 +6,7 @@ from samples import lopsided_tree
 import scentree as st
 from scentree.models import Pension, Retirement
 from scentree.study.views import view_of
+from scentree.study.views.scenarios import factors_section
 
 TREE = lopsided_tree(1, years=(5, 5))  # prices rise by about 2% a year
 PERSON = {"age": 62, "sex": "male"}
@@ -45,3 +46,10 @@ def test_money_wasted_on_trading_is_pointed_out(bequest, warned):
 def test_a_funds_summary_has_todays_payment():
     fund = Pension(benefits=[10] * 20, initial_wealth=150, discount_rate=0, funding_floor=1)
     assert float(told(fund)[0]["Remedial contribution today"]) >= 50
+
+
+def test_a_constant_factor_is_stated_and_its_rounding_is_not_drawn():
+    rates = {"short_rate": [0.02, 0.02 + 1e-16, 0.02]}
+    tree = st.ScenarioTree([-1, 0, 0], [0, 1, 1], [1, 0.5, 0.5], {"bond": [0, 0.1, 0]}, rates)
+    first = factors_section(tree).blocks[0]
+    assert first == "The same at every date and in every scenario: short rate 2.00%."

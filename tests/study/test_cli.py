@@ -163,3 +163,20 @@ def test_an_infeasible_study_names_its_rules_and_keeps_earlier_results(command):
     assert (status, out) == (1, "")
     assert "infeasible: remedial_limit cannot be met" in err
     assert files("results") == before
+
+
+def test_a_run_says_where_its_figures_come_from(command, tmp_path):
+    small = "--set", "tree.years=[1]", "--set", "tree.branching=[12]"
+    _, out, _ = command("run", "portfolio", *small, "--out", tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Quote those of `scentree evaluate`" in out
+    assert "Quote those of <code>scentree evaluate</code>" in report
+    assert "Uninvested at the start: 100.00" in report
+    assert "market.preset" in report
+    assert "market.innovations" not in report  # a default of fitting, which a preset ignores
+
+
+def test_a_study_without_a_tree_is_pointed_to_evaluate(command, tmp_path):
+    status, _, error = command("run", "strategic", "--out", tmp_path)
+    assert status == 2
+    assert "`scentree evaluate`" in error

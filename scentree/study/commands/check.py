@@ -19,15 +19,15 @@ def check(
     ] = None,
 ) -> None:
     """Report the probabilities, moments and arbitrage of any tree."""
+    from scentree.study.report.document import span
     from scentree.study.report.terminal import show
     from scentree.study.views.scenarios import moment_tables, quality
     from scentree.tree import ScenarioTree
 
     tree = ScenarioTree.load(file)
     source = _source(against, tree) if against else None
-    shape = (
-        f"{file}: {tree.scenarios:,} scenarios, {tree.stages} stages over {tree.dates[-1]:g} years"
-    )
+    stages = "1 stage" if tree.stages == 1 else f"{tree.stages} stages"
+    shape = f"{file}: {tree.scenarios:,} scenarios, {stages} over {span(tree.dates[-1])}"
     show([shape, *moment_tables(tree), *quality(tree, source)])
 
 

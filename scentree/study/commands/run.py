@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from scentree._errors import SolveError, collected_warnings, warn
+from scentree._errors import InputError, SolveError, collected_warnings, warn
 from scentree._files import check_writable
 from scentree.study.commands import Overrides, StudyName, start
 
@@ -25,6 +25,11 @@ def run(
     check_writable(out)
     with collected_warnings() as warnings:
         job = start(study, overrides)
+        if job.study.tree is None and job.study.problem and job.study.market:
+            raise InputError(
+                f"{job.study.path.name} has no [tree] section, which this command needs. Add one, "
+                "with years and branching, or compare simple policies with `scentree evaluate`."
+            )
 
         from scentree.study.outcome import bounds_note, workbook_note
         from scentree.study.report.terminal import show

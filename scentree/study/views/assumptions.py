@@ -15,9 +15,12 @@ def assumptions_section(run: Run) -> Section:
             f"The market: {market.source}",
             Listing("The market's parameters", market.summary()),
         ]
+    study, source = dict(provenance["study"]), run.study.market
+    if source and source.model is None:  # the defaults of a fit say nothing of a stored market
+        study["market"] = {k: v for k, v in study["market"].items() if k in source.model_fields_set}
     rows = [
         [f"{name}.{key}", _shown(value)]
-        for name, table in provenance["study"].items()
+        for name, table in study.items()
         if isinstance(table, dict)
         for key, value in table.items()
         if value not in ({}, [])

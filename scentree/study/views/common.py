@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from scentree._arrays import Floats, quantiles
+from scentree.models.investor import Investor
 from scentree.program import Solution
 from scentree.study.report import charts
 from scentree.study.report.document import (
@@ -24,8 +25,12 @@ from scentree.study.report.document import (
 from scentree.tree import ScenarioTree
 
 IN_SAMPLE = (
-    "These figures are measured on the scenarios that the plan was optimised for, so they flatter "
-    "it somewhat."
+    "These figures flatter the plan: it was optimised for the scenarios that they come from."
+)
+OUTCOMES = f"Worst and best 5% are the 5th and 95th percentiles. {IN_SAMPLE}"
+CAUTION = (
+    "These risks are measured on the scenarios that the plan was optimised for. On fresh paths "
+    "they can be much higher, above all at the horizon. Quote those of `scentree evaluate`."
 )
 _INFLATION_GAP = 0.005  # moves the price of an indexed pension by 5% or more
 
@@ -104,7 +109,7 @@ def inflation_warning(tree: ScenarioTree, expected: float, what: str) -> list[st
     ]
 
 
-def trades_table(solution: Solution, *notes: str) -> Table:
+def trades_table(model: Investor, solution: Solution, *notes: str) -> Table:
     """`notes` say what else happens to today's money."""
     unit = solution.program.unit
     hold, trade = solution.value("hold")[0], solution.value("trade")[0]
@@ -120,6 +125,8 @@ def trades_table(solution: Solution, *notes: str) -> Table:
     ]
     if "costs" in solution.program:
         notes = f"These trades cost {money(solution.value('costs')[0], unit)}.", *notes
+    if model.initial_wealth:
+        notes = f"Uninvested at the start: {money(model.initial_wealth, unit)}.", *notes
     header = ["Asset", "Held", "Buy or sell", "After", "Weight"]
     return Table("Today's trades", header, [*rows, total], " ".join(notes))
 
@@ -151,8 +158,8 @@ def decision_section(
     trades: Table,
     meanings: Mapping[str, str],
 ) -> Section:
-    blocks = facts, trades, allocation_chart(solution), objective_table(solution, meanings)
-    return Section("The decision", blocks)
+    later = allocation_chart(solution), objective_table(solution, meanings)
+    return Section("The decision", [facts, CAUTION, trades, *later])
 
 
 def objective_table(solution: Solution, meanings: Mapping[str, str]) -> Table:

@@ -6,7 +6,7 @@ from scentree._arrays import Floats
 from scentree.models import Pension
 from scentree.program import Solution
 from scentree.study.report import charts
-from scentree.study.report.document import Chart, Facts, Section, Table, money, percent, when
+from scentree.study.report.document import Block, Chart, Facts, Section, Table, money, percent, when
 from scentree.study.views import common, limits
 
 
@@ -24,13 +24,13 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
     facts = {
         "Funding ratio today": percent(bands[0, 2]),
         f"Median in {horizon}": percent(bands[-1, 2]),
-        f"Chance of underfunding in {horizon}": percent(underfunded[-1]),
+        f"Chance of underfunding in {horizon}, on this tree": percent(underfunded[-1]),
         "Remedial contribution today": money(solution.value("remedial")[0], unit),
     }
     if "contribution_rate" in solution.program:
         facts["Contribution rate from today"] = percent(solution.value("contribution_rate")[0])
     if utility := solution.approximation:
-        facts[f"As good as a sure ratio in {horizon}"] = percent(utility["certainty_equivalent"])
+        facts[f"Sure ratio in {horizon} that is as good"] = percent(utility["certainty_equivalent"])
     funding = Table(
         "Funding ratio by date",
         ["Date", "Worst 5%", "Median", "Best 5%", "Chance underfunded", "Expected deficit"],
@@ -39,9 +39,9 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
             for date, row, under, short in zip(tree.dates, bands, underfunded, deficit, strict=True)
         ],
         "Assets over the value of future benefits, after the benefits due and before any remedial "
-        f"contribution at that date. {common.IN_SAMPLE}",
+        f"contribution at that date. {common.OUTCOMES}",
     )
-    trades = common.trades_table(solution)
+    trades = common.trades_table(model, solution)
     target = (f"Target, {percent(model.funding_target, 0)}", model.funding_target)
     worth = "Utility of the" if model.risk_aversion and model.utility_weight else "Expected"
     meanings = {
@@ -76,7 +76,8 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
         chance_of_underfunding=underfunded,
         **{f"median_{name}": values[:, 2] for name, values in policy.items()},
     )
-    view = common.View([Facts(facts), trades, funding, *warnings], sections, {"stages": stages})
+    summary: list[Block] = [Facts(facts), common.CAUTION, trades, funding, *warnings]
+    view = common.View(summary, sections, {"stages": stages})
     return limits.with_limits(view, model, solution, "deficit")
 
 

@@ -40,7 +40,7 @@ def portfolio_view(model: Portfolio, solution: Solution) -> common.View:
         figures["chance_of_missed_withdrawal"] = missed
         columns["Withdrawal missed by then"] = [*map(percent, missed)]
     rows = list(zip(map(when, tree.dates), *columns.values(), strict=True))
-    tables = [Table("Wealth by date", ["Date", *columns], rows, common.IN_SAMPLE)]
+    tables = [Table("Wealth by date", ["Date", *columns], rows, common.OUTCOMES)]
     extra = {}
     if model.goals:
         extra["goals"] = [_outcome(goal, solution) for goal in model.goals]
@@ -48,7 +48,7 @@ def portfolio_view(model: Portfolio, solution: Solution) -> common.View:
     if model.benchmark:
         tables.append(_benchmark_table(solution))
 
-    trades = common.trades_table(solution)
+    trades = common.trades_table(model, solution)
     loss = (
         "shortfall from the goal"
         if model.goal is not None
@@ -76,7 +76,8 @@ def portfolio_view(model: Portfolio, solution: Solution) -> common.View:
         Section("Wealth", blocks),
     ]
     stages = common.by_date(tree, **figures)
-    view = common.View([Facts(facts), trades, *tables], sections, {"stages": stages, **extra})
+    summary: list[Block] = [Facts(facts), common.CAUTION, trades, *tables]
+    view = common.View(summary, sections, {"stages": stages, **extra})
     return limits.with_limits(view, model, solution, loss)
 
 

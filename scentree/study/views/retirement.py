@@ -69,7 +69,7 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
     label = "Spend this year" if begins == ages[0] else f"Median spending at {begins:g}"
     facts = {
         label: money(spending.bands[start, 2], unit),
-        "As good as a sure yearly spend of": money(
+        "Sure yearly spending that is as good": money(
             solution.approximation["certainty_equivalent"], unit
         ),
     }
@@ -78,7 +78,7 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
     if model.annuities:
         facts["Annuities to buy today"] = money(solution.value("annuity_premium")[0].sum(), unit)
 
-    amounts, trades = _spending_table(spending, unit), _trades(solution)
+    amounts, trades = _spending_table(spending, unit), _trades(model, solution)
     goals = _goals(model, solution)
     meanings = {
         "spending": "Utility of spending, over a lifetime",
@@ -90,6 +90,7 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
     whose = " Ages are the first person's." * (len(model.people) > 1)
     spend: list[Block] = [
         Facts(facts),
+        common.CAUTION,
         f"Spending is yearly, after tax and in today's prices.{whose}",
         _spending_chart(model, spending),
         amounts,
@@ -99,7 +100,7 @@ def retirement_view(model: Retirement, solution: Solution) -> common.View:
         tree, model.expected_inflation, "Later spending and indexed annuities"
     )
     sections = [Section("What can I spend?", [*spend, *more])]
-    summary: list[Block] = [Facts(facts), trades, amounts, *more]
+    summary: list[Block] = [Facts(facts), common.CAUTION, trades, amounts, *more]
     if model.spending_floor:
         summary.append(_floor_table(model, spending, unit))
         sections.append(Section("How likely am I to fall below my floor?", summary[-1:]))
@@ -141,7 +142,7 @@ def _safe(model: Retirement, solution: Solution) -> dict[str, Floats]:
     return safe
 
 
-def _trades(solution: Solution) -> Table:
+def _trades(model: Retirement, solution: Solution) -> Table:
     drawn, unit = solution.value("drawn")[0], solution.program.unit
     amount = money(abs(drawn), unit)
     flow = f"{amount} is set aside for spending" if drawn > 0 else f"{amount} of income is invested"
@@ -150,7 +151,7 @@ def _trades(solution: Solution) -> Table:
         premiums = solution.table("annuity_premium").iloc[0]
         for kind, premium in premiums[premiums > _NOTHING * unit].items():
             notes.append(f"{money(premium, unit)} buys {kind} annuities, outside these weights.")
-    return common.trades_table(solution, *notes)
+    return common.trades_table(model, solution, *notes)
 
 
 def _by_age(figure: Figure, ages: Floats, bands: Floats) -> Any:
@@ -189,7 +190,7 @@ def _spending_table(spending: _Spending, unit: float) -> Table:
             for stage in spending.stages
         ],
         "From the tree's last date, what is left pays level spending for life at the price of an "
-        f"indexed annuity, so later risks are not shown. {common.IN_SAMPLE}",
+        f"indexed annuity, so later risks are not shown. {common.OUTCOMES}",
     )
 
 

@@ -18,7 +18,8 @@ _NARROW = 0.9  # of the variance; a fan that keeps less is marked
 
 
 def factors_section(tree: ScenarioTree) -> Section:
-    shown = tree.factors[:_MOST_PANELS]
+    constant = {name: tree.factor(name)[0] for name in tree.factors if _is_constant(tree, name)}
+    shown = [name for name in tree.factors if name not in constant][:_MOST_PANELS]
     narrow = {name: stage for name in shown if (stage := _first_narrow(tree, name))}
 
     def draw(figure: Figure) -> None:
@@ -40,7 +41,19 @@ def factors_section(tree: ScenarioTree) -> Section:
                 'its source has. More branches, with method "match", would restore it.'
             )
         blocks.append(Chart("Factors", draw, note, (8.6, 2.3 * -(-len(shown) // 3))))
+    if constant:
+        levels = ", ".join(
+            f"{words(name).lower()} {percent(level, 2) if name in _RATES else f'{level:g}'}"
+            for name, level in constant.items()
+        )
+        blocks.append(f"The same at every date and in every scenario: {levels}.")
     return Section("The scenarios", [*blocks, *moment_tables(tree, factors=False)])
+
+
+def _is_constant(tree: ScenarioTree, name: str) -> bool:
+    """But for rounding, which a chart would blow up into a movement, and in the source too."""
+    values = tree.factor(name)
+    return np.allclose(values, values[0], rtol=1e-9, atol=1e-12) and not _first_narrow(tree, name)
 
 
 def _stage_notes(tree: ScenarioTree) -> list[dict[str, Any]]:
@@ -129,7 +142,8 @@ def quality(tree: ScenarioTree, source: ScenarioTree | None = None) -> list[Bloc
         note = (
             "Each node's branches against the simulations that they were chosen from. Repaired "
             "nodes had arbitrage, or came near it. The mean error is the largest, in standard "
-            "deviations. Variance kept is of the series that keeps least."
+            "deviations. Variance kept is of the series that keeps least. The covariances of the "
+            "series matched are exact at the share of nodes shown."
         )
         blocks.append(table("Moments at each node", _recorded(tree, recorded), note))
     if "mean_error" in found:
@@ -139,7 +153,7 @@ def quality(tree: ScenarioTree, source: ScenarioTree | None = None) -> list[Bloc
             "Tail": column("tail_error", ".2f"),
             "Correlation": column("correlation_error", ".2f"),
             "Deviation": column("deviation_error", "+z.1%"),
-            "of": [
+            "Its series": [
                 stage["worst_series"].partition(":")[2]
                 if abs(stage["deviation_error"]) > 5e-4
                 else "–"
@@ -166,8 +180,8 @@ def _recorded(tree: ScenarioTree, stages: list[dict[str, Any]]) -> dict[str, lis
         "Repaired": [f"{stage['repaired']:,}" for stage in stages],
         "Mean error": [f"{stage['mean_error']:.3f}" for stage in stages],
         "Variance kept": [percent(min(stage["variance_kept"].values())) for stage in stages],
-        "Covariance of": [f"{len(s['covariance_of'])} of {len(tree.series)}" for s in stages],
-        "exact at": exact("covariance"),
+        "Series matched": [f"{len(s['covariance_of'])} of {len(tree.series)}" for s in stages],
+        "Nodes exact": exact("covariance"),
     }
     if "skewness_missed" in stages[0]:
         columns |= {"Skewness at": exact("skewness"), "Kurtosis at": exact("kurtosis")}
@@ -199,5 +213,6 @@ def _drawing(tree: ScenarioTree) -> Chart:
     def draw(figure: Figure) -> None:
         charts.value_axis(plot_tree(tree, axes=figure.add_subplot()))
 
+    thinned = np.bincount(tree.stage)[:-1].max() > MOST_PARENTS
     note = f"A large tree shows the branches of {MOST_PARENTS} nodes a date, from low to high."
-    return Chart("How the future branches", draw, note, (8.6, 3.8))
+    return Chart("How the future branches", draw, note if thinned else "", (8.6, 3.8))
