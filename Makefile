@@ -24,6 +24,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing. This takes a few minutes, and the first run also compiles."
 	$(BIN)/pip install --quiet -e .
 	touch $@
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationInfo
 
-from scentree._errors import InputError
+from scentree._errors import InputError, warn
 from scentree._settings import existing_file
 from scentree.data import read_table
 
@@ -26,19 +26,22 @@ Yearly = Annotated[NonNegativeFloat | _Amounts, BeforeValidator(_from_file)]
 
 
 def _read(path: Path, column: str) -> list[float]:
-    """The amounts in a file with the columns `year`, from 1, and `column`."""
+    """The amounts in a file with the columns `year`, from 1 or by the calendar, and `column`."""
     table = read_table(path, columns=["year", column])
     if table.empty:
         raise InputError(f"{path} has no rows. Give the {column} of years 1, 2, ...")
     table = table.sort_values("year", kind="stable")
-    for wanted, (row, year, amount) in enumerate(table[["year", column]].itertuples(), start=1):
+    first = int(table["year"].iloc[0]) if 1900 <= table["year"].iloc[0] <= 2200 else 1
+    for wanted, (row, year, amount) in enumerate(table[["year", column]].itertuples(), first):
         if year != wanted:
             raise InputError(
-                f"{path}, row {row}: year is {year:g} where {wanted} should follow. Number the "
-                "years from today, 1, 2, ..., each once."
+                f"{path}, row {row}: year is {year:g} where {wanted} should follow. Give each "
+                "year once, numbered 1, 2, ... from today or by the calendar."
             )
         if not amount >= 0:
             raise InputError(
                 f"{path}, row {row}: {column} is {amount:g}. Give an amount of 0 or more."
             )
+    if first > 1:
+        warn(f"{path}: {first} is taken as the coming year, paid one year from today.")
     return list(table[column])

@@ -1,6 +1,7 @@
 """The exceptions and the warning that scentree raises."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -59,7 +60,10 @@ def warn(message: str) -> None:
     for heard in _listeners:
         if message not in heard:
             heard.append(message)
-    warnings.warn(message, ScentreeWarning, stacklevel=3)
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("scentree.", "pydantic.")):
+        level, frame = level + 1, frame.f_back  # so that the warning points at the user's line
+    warnings.warn(message, ScentreeWarning, stacklevel=level)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -17,8 +18,9 @@ if __name__ == "__main__":
     chart = re.search(r'alt="Funding ratio" src="[^,]*,([^"]*)"', report)[1]
     (ROOT / "docs" / "funding-ratio.svg").write_bytes(base64.b64decode(chart))
 
-    kept = ("Example", "Today's trades", "Funding ratio by date")
+    kept = ("Example", "Today's trades", "Funding ratio by date", "These risks")
     parts = [part for part in re.sub(r" +\n", "\n", output).split("\n\n") if part.startswith(kept)]
+    parts = [textwrap.fill(part, 78) if part.startswith("These") else part for part in parts]
     block = "```text\n$ scentree run pension\n" + "\n\n".join(parts) + "\n```\n"
     readme = ROOT / "README.md"
     place = r"(?<=writes from here -->\n).*?(?=<!-- to here)"

@@ -5,12 +5,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from scentree._days import DAYS_A_YEAR
 from scentree._errors import InputError
 
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "half-yearly", "yearly"]
 
 PER_YEAR: dict[Frequency, int] = {
-    "daily": 260, "weekly": 52, "monthly": 12, "quarterly": 4, "half-yearly": 2, "yearly": 1,
+    "daily": DAYS_A_YEAR, "weekly": 52, "monthly": 12, "quarterly": 4, "half-yearly": 2,
+    "yearly": 1,
 }  # fmt: skip
 
 _HOLIDAY = 7

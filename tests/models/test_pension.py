@@ -304,3 +304,14 @@ def test_a_limit_costs_what_loosening_it_gains(key, value, sign, others):
     gain = loose.objective - tight.objective
     assert gain > 0
     assert (costs["cost"] / costs["step"]).sum() == pytest.approx(gain / 1e-6, rel=1e-3)
+
+
+def test_benefits_by_calendar_year_start_with_the_coming_one_and_say_so(tmp_path):
+    path = tmp_path / "benefits.csv"
+    path.write_text("year,benefits\n2032,6\n2031,5\n")
+    with pytest.warns(st.ScentreeWarning, match="2031 is taken as the coming year") as heard:
+        assert Pension(benefits=path, initial_wealth=10).benefits == (5, 6)
+    assert heard[0].filename == __file__
+    path.write_text("year,benefits\n2031,5\n2033,6\n")
+    with pytest.raises(st.InputError, match="row 3: year is 2033 where 2032 should follow"):
+        Pension(benefits=path, initial_wealth=10)

@@ -1,3 +1,4 @@
+import filecmp
 import shutil
 from pathlib import Path
 from typing import Annotated
@@ -18,10 +19,11 @@ def new(
     """Write a bundled example, commented, to edit."""
     sources = example_files(name)
     for source in sources:
-        if (folder / source.name).exists():
-            raise InputError(
-                f"{folder / source.name} exists already. Move it, or name another folder."
-            )
+        target = folder / source.name
+        if target.exists() and not (
+            target.is_file() and filecmp.cmp(source, target, shallow=False)
+        ):
+            raise InputError(f"{target} exists already. Move it, or name another folder.")
     with staged_folder(folder) as scratch:
         for source in sources:
             shutil.copyfile(source, scratch / source.name)

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from scentree._arrays import Floats, Ints
+from scentree._days import DAYS_A_YEAR
 from scentree.markets import Paths
 from scentree.stats import StylisedFacts, folded_cdf
 from scentree.stats.estimators import correlation
@@ -65,7 +66,7 @@ class Subject:
     @property
     def map_horizons(self) -> list[int]:
         """Those of the volatility map, if there are enough for one."""
-        horizons = [h for h in self.horizons if h <= 260]
+        horizons = [h for h in self.horizons if h <= DAYS_A_YEAR]
         return horizons if len(horizons) > 2 else []
 
     def tails(self, horizon: int) -> tuple[Ints, Floats]:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from scentree._days import DAYS_A_YEAR
 from scentree.study.report import charts
 from scentree.study.report.document import Chart, percent
 from scentree.study.validation.comparison import Fact, Finding
@@ -55,7 +56,7 @@ def span(horizon: int | None, step: float) -> str:
     for unit, length in _UNITS.items():
         if abs(round(years / length) * length / years - 1) < 0.035:
             return f"{round(years / length)}{unit}"
-    return f"{round(years * 260)}d"
+    return f"{round(years * DAYS_A_YEAR)}d"
 
 
 def facts_chart(finding: Finding) -> Chart:
