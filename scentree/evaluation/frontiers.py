@@ -74,7 +74,10 @@ def _results(model: Investor, solution: Solution) -> tuple[Floats, Floats]:
     if isinstance(model, Pension):
         curve = Curve.of(tree, model.discount_rate, model.discount_spread)
         present, surplus = curve.discount(tree.nodes[:1], tree.dates)[0], series["surplus"][:, -1]
-        return present[-1] * surplus - series["sponsor"] @ present, surplus
+        left = surplus
+        if "final_recovery" in solution.program:  # paid in after the surplus is measured
+            left = surplus + solution.program["final_recovery"]._evaluate(solution._values)
+        return present[-1] * left - series["sponsor"] @ present, surplus
     if "spending" not in series:
         return series["wealth"][:, -1], series["wealth"][:, -1]
     utility, years = solution.program._approximation, np.zeros(len(tree))

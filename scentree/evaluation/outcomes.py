@@ -39,6 +39,8 @@ def series_of(model: Investor, program: Program, values: Floats) -> dict[str, Fl
         series["funding_ratio"] = series["wealth"] / np.where(owed > 0, owed, np.nan)
         series["surplus"] = by_node("surplus")
         series["sponsor"] = by_node("contributions") + np.nan_to_num(by_node("remedial"))
+        if "final_recovery" in program:
+            series["sponsor"] += np.nan_to_num(by_node("final_recovery"))
     if isinstance(model, Retirement):
         series["wealth"] /= Index.prices(tree, model.expected_inflation).level
         series["spending"] = by_node("spending")

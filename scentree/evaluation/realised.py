@@ -45,9 +45,13 @@ class Record:
             names = [*market.assets, *({"price_index"} & set(market.factors))]
             return _of_prices(self.table, names, start, end)
         prices = self.table if self.layer is None else self.layer
-        own, economy = _of_prices(prices, list(market.layer.assets), start, end), market.economy
+        names, economy = list(market.layer.assets), market.economy
         if isinstance(economy, Cascade):
-            return self._of_cascade(economy, start, end) | own
+            # A row holds its whole period, even if it is dated by the first day.
+            period = History(self.table.loc[:end]).table.index[-1]
+            first, last = (pd.Period(x, period.freq).end_time.normalize() for x in (start, end))
+            return self._of_cascade(economy, start, end) | _of_prices(prices, names, first, last)
+        own = _of_prices(prices, names, start, end)
         rates = {"money_market": economy.short_rate, "price_index": economy.inflation}
         return {name: (1 + (rate or 0)) ** years for name, rate in rates.items()} | own
 

@@ -7,7 +7,7 @@ import scentree as st
 from scentree.data.bundled import bundled_history
 from scentree.evaluation import Policy, backtest
 from scentree.evaluation.realised import Record
-from scentree.markets import Cascade
+from scentree.markets import Cascade, Layered
 
 OPTIONS = {"start": "2012", "every": 4, "candidates": 128, "workers": HERE}
 
@@ -83,3 +83,17 @@ def test_a_cascades_stage_is_read_from_the_table():
     assert found["price_index"] == pytest.approx(growth["cpi"])
     assert found["money_market"] == pytest.approx(bills - 1)
     assert found["long_rate"] == pytest.approx(table.loc[end, "long_rate"] / 100)
+
+
+@pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
+def test_a_layer_earns_nothing_of_a_quarter_that_its_economy_has_seen():
+    table = bundled_history("bundled:us-quarterly").drop(columns="commodities")
+    table.index = table.index.to_period("Q").start_time  # a row still holds its whole quarter
+    months = pd.date_range("2000-01-31", periods=48, freq="ME")
+    layer = pd.DataFrame({"gold": np.where(months < "2000-11", 1.0, 2.0)}, months)
+    layer.loc["2002-12":] = 3.0
+    start, end = pd.Timestamp("2000-10-01"), pd.Timestamp("2002-10-01")
+    economy = Cascade.fit(table.loc[:end], rates="percent", correlation="constant")
+    market = Layered(economy=economy, layer=lognormal(layer))
+    values = Record(table, layer, "percent").series(market, start, end, 2)
+    assert values[market.assets.index("gold")] == pytest.approx(3 / 2 - 1)

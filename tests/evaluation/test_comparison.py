@@ -157,6 +157,15 @@ def test_every_model_plays_within_its_limits(name):
         assert outcome.excesses == {"cvar_limit": pytest.approx(worst - 25)}
 
 
+def test_what_the_sponsor_pays_includes_the_final_recovery():
+    model = fund(funding_floor=1.1, recovery_years=5)
+    found = evaluate(model, with_economy(), years=[1, 2], paths=20, workers=HERE)
+    series = found.outcomes["best_fixed_mix"].series
+    gap = 1.1 * (series["wealth"] - series["surplus"]) - series["wealth"]
+    assert gap[:, -1].max() > 0
+    assert series["sponsor"][:, -1] == pytest.approx(np.maximum(gap[:, -1], 0))
+
+
 def test_a_rival_that_breaks_a_limit_is_shown_to():
     model = saver(max_weight={"equity": 0.5})
     found = evaluate(model, lognormal(), years=[1, 1], paths=50, policies=EQUITY, workers=HERE)

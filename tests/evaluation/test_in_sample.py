@@ -95,6 +95,15 @@ def test_a_funds_reward_is_net_of_what_its_sponsor_pays():
     assert point["reward"] == pytest.approx(terms["surplus"] / model.surplus_reward + paid)
 
 
+def test_a_final_recovery_is_not_taken_off_a_funds_reward_twice():
+    model = fund(initial_wealth=90, funding_floor=1.1, recovery_years=4)
+    point = frontier({0: model}, TREE, workers=HERE).iloc[0]
+    terms = st.solve(model.build(TREE)).terms
+    assert terms["final_recovery"] < 0  # it fills the fund by as much as it costs the sponsor
+    paid = terms["remedial"] / model.remedial_penalty
+    assert point["reward"] == pytest.approx(terms["surplus"] / model.surplus_reward + paid)
+
+
 def test_a_retirees_frontier_is_of_average_spending():
     rich, poor = (MODELS["retiree"].replace(initial_wealth=x) for x in (5000, 300))
     points = frontier({"rich": rich, "poor": poor}, TREE, workers=HERE)

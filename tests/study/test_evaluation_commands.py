@@ -143,6 +143,19 @@ def test_a_backtest_fits_only_to_what_was_known(run):
 
 
 @pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
+def test_the_years_between_episodes_are_not_counted_as_covered(run):
+    _, said = run("backtest", "evaluation.backtest.start=2003", "evaluation.backtest.every=12")
+    assert "2 episodes of 5 years" in said and "cover 2.0 times the horizon" in said
+
+
+def test_only_the_reports_of_evaluation_list_its_keys(run, command):
+    assert command("run", "study.toml", "--out", "plain")[0] == 0
+    report = Path("plain/report.html").read_text()
+    assert "problem.goal" in report and "evaluation.seeds" not in report
+    run("evaluate", "evaluation.paths=0", "evaluation.seeds=2")
+    assert "evaluation.seeds" in Path("out/report.html").read_text()
+
+
 def test_an_earlier_cascade_owes_nothing_to_later_data(tmp_path):
     """The output gap is filtered from both sides, so the history must be cut before that."""
     table = bundled_history("bundled:us-quarterly").drop(columns="commodities")
@@ -151,7 +164,8 @@ def test_an_earlier_cascade_owes_nothing_to_later_data(tmp_path):
         table.loc["1991":] *= later
         table.to_csv(tmp_path / "history.csv")
         given = {"model": "cascade", "data": "history.csv", "exclude": ["1980", "2008"]}
-        study = Study.of({"market": given | {"correlation": "constant"}}, tmp_path / "study.toml")
+        given |= {"correlation": "constant", "rates": "percent"}
+        study = Study.of({"market": given}, tmp_path / "study.toml")
         fits.append(_until(study.market, date).build())
     assert fits[0] == fits[1] and fits[0].as_of == "1990Q4"
 

@@ -7,7 +7,8 @@ from scentree.study.report.document import Block, Listing, Section, Table
 from scentree.study.runner import Run
 
 
-def assumptions_section(run: Run) -> Section:
+def assumptions_section(run: Run, *, evaluated: bool = False) -> Section:
+    """The keys of `[evaluation]` are listed only if the study was `evaluated` by them."""
     provenance = run.provenance()
     blocks: list[Block] = []
     if market := run.used_market:
@@ -21,7 +22,7 @@ def assumptions_section(run: Run) -> Section:
     rows = [
         [f"{name}.{key}", _shown(value)]
         for name, table in study.items()
-        if isinstance(table, dict)
+        if isinstance(table, dict) and (evaluated or name != "evaluation")
         for key, value in table.items()
         if value not in ({}, [])
     ]
@@ -52,7 +53,7 @@ def _shown(value: Any) -> str:
         return (
             shown
             if len(value) <= 12
-            else f"{shown}, … ({len(value)} in all, listed in result.json)"
+            else f"{shown}, … ({len(value)} in all, listed in the JSON file)"
         )
     if isinstance(value, float):
         return f"{value:.12g}"

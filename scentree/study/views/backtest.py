@@ -28,10 +28,10 @@ def backtest_report(
     first, last, years = found.dates[0][0], found.dates[-1][-1], found.outcomes[BEST].dates[-1]
     starts = [f"{dates[0]:%Y-%m-%d}" for dates in found.dates]
     ahead = scores.sub(scores[BEST], axis=0)
+    covered = min((last - first).days / 365.25 / years, len(starts))
     caution = (
-        f"These episodes cover {(last - first).days / 365.25 / years:.1f} times the horizon, so "
-        "they are few and may overlap. They show how each policy would have fared, and cannot "
-        "prove which is better."
+        f"These episodes cover {covered:.1f} times the horizon, so they are few and may overlap. "
+        "They show how each policy would have fared, and cannot prove which is better."
     )
     means = Table(
         "The objective on history",
@@ -74,7 +74,7 @@ def backtest_report(
         Section("On history", [method, means, caution, _episodes_chart(model, found), each]),
         Section("The decision", [Chart("The multistage policy's first weights", draw_weights)]),
         Section(troubles.title, [*troubles.blocks, *missing]),
-        assumptions_section(run),
+        assumptions_section(run, evaluated=True),
     ]
     episodes = f"{len(starts)} episodes" if len(starts) > 1 else "One episode"
     subtitle = f"{episodes} of {policies.span(years)}, from {first:%Y-%m-%d} to {last:%Y-%m-%d}"

@@ -188,7 +188,7 @@ def _stability(run: Run, found: Stability) -> Section:
 
 
 def _assumptions(run: Run, found: Findings) -> Section:
-    usual = assumptions_section(run)
+    usual = assumptions_section(run, evaluated=True)
     markets = {"The market that is played": found.played}
     if found.evaluation and not run.used_market:
         markets["The market"] = run.market
