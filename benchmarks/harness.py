@@ -36,21 +36,26 @@ def faster(work, ours, peer, peer_name, wanted):
     return Row(work, measured, f"{wanted:g}×", peer / ours >= wanted)
 
 
+# A process inherits its parent's peak memory, so a small one starts it and reports the peak.
+_LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
+
+
 def in_new_process(arguments, **environment):
     """Seconds, peak gigabytes and standard output of `python arguments...`."""
     start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
+    done = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)],
+        capture_output=True,
         text=True,
+        check=True,
         env={**os.environ, **environment},
     )
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"python {' '.join(map(str, arguments))} failed")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, output
+    return time.perf_counter() - start, int(done.stderr) * 1024 / 1e9, done.stdout
 
 
 def shared_data():

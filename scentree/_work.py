@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -49,11 +50,15 @@ def in_threads(work: Callable[[_In], _Out], pieces: Iterable[_In]) -> Iterator[_
     NumPy and kernels compiled with `nogil=True` release the interpreter, so this uses every core.
     """
     listed = list(pieces)
+    # glibc keeps freed memory only up to twice the largest block that it has seen freed. Without
+    # this untouched one it hands back each piece's arrays, and page faults take half of the time.
+    np.empty(31 * 2**20, dtype=np.uint8)
     threads = min(thread_count(), len(listed))
     if threads <= 1:
         yield from map(work, listed)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    # BLAS's own threads would spin on the cores that ours need, and undo their gain.
+    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
         running: deque[Future[_Out]] = deque()
         for piece in listed:
             running.append(pool.submit(work, piece))
@@ -61,6 +66,13 @@ def in_threads(work: Callable[[_In], _Out], pieces: Iterable[_In]) -> Iterator[_
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def batches(count: int, size: int) -> list[slice]:

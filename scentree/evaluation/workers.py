@@ -100,7 +100,7 @@ def quietly() -> Iterator[None]:
 
 def _perform(number: int, task: Task) -> tuple[int, Piece]:
     """One BLAS thread makes the sums the same to the last bit on any number of cores."""
-    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+    from threadpoolctl import threadpool_limits
 
     work, *arguments = task
     with threadpool_limits(1), quietly():
@@ -118,7 +118,7 @@ def _perform_away(number: int, task: Task, code: bytes) -> tuple[int, Piece]:
 
 
 def _on_processes(count: int, tasks: Mapping[int, Task]) -> Iterator[tuple[int, Piece]]:
-    from joblib import Parallel, delayed, parallel_config  # type: ignore[import-untyped]
+    from joblib import Parallel, delayed, parallel_config
 
     with parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(count, return_as="generator_unordered", batch_size=1, max_nbytes=None)

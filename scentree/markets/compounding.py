@@ -1,16 +1,14 @@
 """Prices from returns. NumPy's `cumprod` along a middle axis would cost as much as simulating."""
 
-import numpy as np
 from numba import njit
 
 from scentree._arrays import Floats
 
 
 @njit(cache=True, nogil=True)
-def compound(first: Floats, returns: Floats) -> Floats:
-    """(paths, periods + 1, assets) from (assets,) and simple returns (paths, periods, assets)."""
+def compound(first: Floats, returns: Floats, prices: Floats) -> None:
+    """Fill (paths, periods + 1, assets) from (assets,) and returns (paths, periods, assets)."""
     paths, periods, assets = returns.shape
-    prices = np.empty((paths, periods + 1, assets))
     for path in range(paths):
         for asset in range(assets):
             prices[path, 0, asset] = first[asset]
@@ -22,4 +20,3 @@ def compound(first: Floats, returns: Floats) -> Floats:
             )
             for asset in range(assets):
                 after[asset] = before[asset] * (1 + gains[asset])
-    return prices

@@ -83,12 +83,9 @@ def simulate(market: Market, paths: int, years: float, *, seed: int, every: int)
     VALUES.check(paths * times * width, f"{paths:,} paths of {times:,} dates have", 8)
     prices = np.empty((paths, times, len(market.assets)))
     factors = np.empty((paths, times, len(market.factors)))
-
-    def store(rows: slice, some: Paths) -> Floats:
-        prices[rows], factors[rows] = some.prices, some.factor_values
-        return some.times
-
-    *_, dates = map_paths(store, market, paths, years, seed=seed, every=every)
+    *_, dates = _run_batches(
+        lambda rows, some: some.times, market, paths, years, seed, every, (prices, factors)
+    )
     return Paths(dates, tuple(market.assets), prices, tuple(market.factors), factors)
 
 
@@ -106,6 +103,19 @@ def map_paths(
     `rows` is the batch's slice of all the paths, and the other arguments are `Market.simulate`'s.
     Only a few batches exist at once, so statistics of many long paths need little memory.
     """
+    return _run_batches(work, market, paths, years, seed, every)
+
+
+def _run_batches(
+    work: Callable[[slice, Paths], _T],
+    market: Market,
+    paths: int,
+    years: float,
+    seed: int,
+    every: int,
+    into: tuple[Floats, Floats] | None = None,
+) -> Iterator[_T]:
+    """With `into`, a batch's prices and factors are written straight into those arrays."""
     from scentree.markets.compounding import compound  # numba is slow to import
 
     steps = _steps(market, paths, years, every)
@@ -118,8 +128,13 @@ def map_paths(
         state = take(start, np.zeros(count, dtype=np.int64))
         noise = Noise(generator(seed, rows.start), count)
         move = checked_advance(market, state, steps, every, noise)
-        prices = compound(first, np.ascontiguousarray(move.returns, dtype=float))
-        factors = np.concatenate([market.observe(state)[:, None], move.factors], axis=1)
+        if into:
+            prices, factors = into[0][rows], into[1][rows]
+        else:
+            prices = np.empty((count, len(times), len(market.assets)))
+            factors = np.empty((count, len(times), len(market.factors)))
+        compound(first, np.ascontiguousarray(move.returns, dtype=float), prices)
+        factors[:, 0], factors[:, 1:] = market.observe(state), move.factors
         return work(
             rows, Paths(times, tuple(market.assets), prices, tuple(market.factors), factors)
         )

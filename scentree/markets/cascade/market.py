@@ -213,13 +213,14 @@ class Cascade(StoredMarket):
         compounded = system.assets
         if "price_index" in self.factors:
             compounded = np.append(compounded, system.names.index("inflation"))
-        all_shocks = np.concatenate(drawn, axis=2)
+        all_shocks = np.concatenate(drawn, axis=2) if len(drawn) > 1 else drawn[0]
         growth, factors = system.run(end["recent"], all_shocks, self.step, every, compounded)
         if "price_index" in self.factors:
             index = state["price_index"][:, None] * np.cumprod(growth[..., -1], axis=1)
             end["price_index"] = index[:, -1]
             factors = np.concatenate([factors, index[..., None]], axis=2)
-        return Move(growth[..., : len(system.assets)] - 1, factors, end)
+        growth -= 1
+        return Move(growth[..., : len(system.assets)], factors, end)
 
     def reconcile(self, move: Move, steps: int, returns: Floats, factors: Floats) -> State:
         """Lagged values move by their regression on the factors; variances and Q stay."""

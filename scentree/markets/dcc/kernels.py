@@ -47,8 +47,8 @@ def _cholesky(q: Floats, root: Floats) -> None:
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
-def _cholesky_in_lanes(q: Floats, root: Floats) -> None:
-    """Of matrices that lie side by side in the last axis."""
+def _cholesky_in_lanes(q: Floats, root: Floats, inverse: Floats) -> None:
+    """Of matrices that lie side by side in the last axis. `inverse` is room to work in."""
     size, _, lanes = q.shape
     for j in range(size):
         for i in range(j, size):
@@ -58,10 +58,10 @@ def _cholesky_in_lanes(q: Floats, root: Floats) -> None:
                 for lane in range(lanes):
                     root[i, j, lane] -= root[i, k, lane] * root[j, k, lane]
         for lane in range(lanes):
-            root[j, j, lane] = math.sqrt(max(root[j, j, lane], 1e-14))
-        for i in range(j + 1, size):
+            inverse[lane] = 1 / math.sqrt(max(root[j, j, lane], 1e-14))
+        for i in range(j, size):
             for lane in range(lanes):
-                root[i, j, lane] /= root[j, j, lane]
+                root[i, j, lane] *= inverse[lane]
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
@@ -85,6 +85,7 @@ def simulate(
         np.zeros((size, lanes)),
         np.ones((size, lanes)),
     )
+    inverse = np.empty(lanes)
     moving = dynamics[0] + dynamics[1] + dynamics[2] > 0
     for first in range(0, paths, lanes):
         count = min(lanes, paths - first)
@@ -95,7 +96,7 @@ def simulate(
                     own[i, j, lane] = q[first + lane, i, j]
         for step in range(steps):
             if moving or step == 0:
-                _cholesky_in_lanes(own, root)
+                _cholesky_in_lanes(own, root, inverse)
             for lane in range(count):
                 for i in range(size):
                     white[i, lane] = draws[first + lane, step, i]
