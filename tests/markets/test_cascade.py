@@ -62,14 +62,14 @@ def test_euro_2017_has_the_papers_spread_and_cycle():
 
 def test_the_recursion_equals_the_papers_equations_in_a_plain_loop():
     market = st.preset("euro-2017")
-    start = batch(market, 67)
-    move = market.advance(start, 12, 4, Noise(np.random.default_rng(1), 67))
-    noise, shocks = Noise(np.random.default_rng(1), 67), {}
+    start = batch(market, 131)
+    move = market.advance(start, 12, 4, Noise(np.random.default_rng(1), 131))
+    noise, shocks = Noise(np.random.default_rng(1), 131), {}
     for number, group in enumerate(market.shocks):
         drawn = group.advance(start[f"variance_{number}"], start[f"q_{number}"], 12, noise)[0]
         shocks |= dict(zip(group.names, drawn.T, strict=True))
     gap, inflation, short, long, _, _, equity, emu, _, linked, _ = market.recent[0]
-    older, wealth, index = gap, np.ones((4, 67)), 1
+    older, wealth, index = gap, np.ones((4, 131)), 1
     for t in range(12):
         e = {name: shock[t] for name, shock in shocks.items()}
         premium = 1.0564 - 13.2855 * long - 21.2597 * inflation + e["risk_premium"]

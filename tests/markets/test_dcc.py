@@ -61,9 +61,9 @@ def plain_loop(dcc, shock_of, steps):
 @pytest.mark.parametrize("tarch", [(0.04, 0.1, 0.85), (0, 0, 0)])
 def test_simulation_equals_a_plain_loop(dynamics, tarch):
     dcc = process(dynamics, tarch=tarch)
-    shocks, variance, q = simulated(dcc, 30, paths=70)
-    draws = np.random.default_rng(0).standard_normal((70, 30, 3))
-    for path in (0, 37, 69):
+    shocks, variance, q = simulated(dcc, 30, paths=140)
+    draws = np.random.default_rng(0).standard_normal((140, 30, 3))
+    for path in (0, 37, 139):
         white = draws[path]
         expected = plain_loop(dcc, lambda t, cov, z=white: np.linalg.cholesky(cov) @ z[t], 30)
         np.testing.assert_allclose(shocks[path], expected[0], rtol=1e-9)

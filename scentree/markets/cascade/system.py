@@ -121,7 +121,7 @@ def _run(
     _, lags, size = recent.shape
     growth = np.empty((paths, steps // every, len(compounded)))
     closing = np.empty((paths, steps // every, len(factors)))
-    lanes = 64
+    lanes = 128
     known, value = np.zeros(((lags + 1) * size + shocked, lanes)), np.empty(lanes)
     grown = np.ones((len(compounded), lanes))
     flat = recent.reshape(paths, lags * size)
@@ -133,7 +133,7 @@ def _run(
         for now in range(steps):
             for i in range(lags * size - 1, -1, -1):
                 older, newer = known[i + size], known[i]
-                for lane in range(lanes):
+                for lane in range(count):
                     older[lane] = newer[lane]
             for lane in range(count):
                 for i in range(shocked):
@@ -142,13 +142,13 @@ def _run(
                 value[:] = constant[i]
                 for term in range(starts[i], starts[i + 1]):
                     weight, source = weights[term], known[columns[term]]
-                    for lane in range(lanes):
+                    for lane in range(count):
                         value[lane] += weight * source[lane]
-                for lane in range(lanes):
+                for lane in range(count):
                     known[i, lane] = max(value[lane], floor[i])
             for i in range(len(compounded)):
                 rate = known[compounded[i]]
-                for lane in range(lanes):
+                for lane in range(count):
                     grown[i, lane] *= max(1 + rate[lane] * step, WORST_GROWTH)
             if (now + 1) % every == 0:
                 for lane in range(count):

@@ -47,9 +47,9 @@ def _cholesky(q: Floats, root: Floats) -> None:
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
-def _cholesky_in_lanes(q: Floats, root: Floats, inverse: Floats) -> None:
+def _cholesky_in_lanes(q: Floats, root: Floats, inverse: Floats, lanes: int) -> None:
     """Of matrices that lie side by side in the last axis. `inverse` is room to work in."""
-    size, _, lanes = q.shape
+    size = len(q)
     for j in range(size):
         for i in range(j, size):
             for lane in range(lanes):
@@ -78,7 +78,7 @@ def simulate(
     Paths go side by side in lanes, so that each line of the algebra is one vector operation.
     """
     paths, steps, size = draws.shape
-    lanes = 64
+    lanes = 128
     own, root = np.zeros((size, size, lanes)), np.zeros((size, size, lanes))
     white, standard, level = (
         np.zeros((size, lanes)),
@@ -96,7 +96,7 @@ def simulate(
                     own[i, j, lane] = q[first + lane, i, j]
         for step in range(steps):
             if moving or step == 0:
-                _cholesky_in_lanes(own, root, inverse)
+                _cholesky_in_lanes(own, root, inverse, count)
             for lane in range(count):
                 for i in range(size):
                     white[i, lane] = draws[first + lane, step, i]
