@@ -43,7 +43,8 @@ def cell_means(values: Floats, weights: Floats, cells: Ints, count: int) -> tupl
     return means, mass / mass.sum(axis=1, keepdims=True)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+# Its parts are inlined so that fast-math sums have one order, freshly compiled or from the cache.
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz", "nnan"}, error_model="numpy")
 def _best_cells(points: Floats, weights: Floats, draws: Floats, cells: Ints) -> None:
     nodes, size, many = points.shape
     count = draws.shape[2]
@@ -79,7 +80,7 @@ def _best_cells(points: Floats, weights: Floats, draws: Floats, cells: Ints) -> 
                     cells[node, n] = cell[n]
 
 
-@njit(cache=True, nogil=True)
+@njit(inline="always")
 def _drawn(weights: Floats, square: Floats, uniform: float) -> int:
     """A point, with chances in proportion to weight times squared distance."""
     total = 0.0
@@ -93,7 +94,7 @@ def _drawn(weights: Floats, square: Floats, uniform: float) -> int:
     return 0
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(inline="always")
 def _claim(
     x: Floats, w: Floats, centre: Floats, name: int, cell: Ints, square: Floats, work: Floats
 ) -> float:

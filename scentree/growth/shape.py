@@ -39,7 +39,9 @@ def support_points(
     return targets.unscaled(points)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+# The parts are inlined: a fast-math function that is called from a kernel sums in one order when
+# it has just been compiled, and in another when it comes from the cache.
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _descend(
     points: Floats, probability: Floats, held: Ints, cloud: NDArray[np.float32], rounds: int
 ) -> None:
@@ -65,7 +67,7 @@ def _descend(
             _reflect(x, mirror, p, True)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(inline="always")
 def _energy_step(
     x: Floats, p: Floats, cloud: NDArray[np.float32], work: NDArray[np.float32], goal: Floats
 ) -> None:
@@ -105,7 +107,7 @@ def _energy_step(
             goal[i, k] = x[i, k] + _STEP / stiffness * goal[i, k]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(inline="always")
 def _reflect(x: Floats, mirror: Floats, p: Floats, back: bool) -> None:
     """Scale rows by the root of `p` and reflect them; `back` undoes that."""
     count, size = x.shape
@@ -121,7 +123,7 @@ def _reflect(x: Floats, mirror: Floats, p: Floats, back: bool) -> None:
             x[i, k] = (x[i, k] - mirror[i] * along[k]) * after
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(inline="always")
 def _turn(x: Floats, goal: Floats, pivot: int, still: int) -> None:
     """Rotate each pair of rows, but for the two named, as near as it will go to `goal`."""
     count, size = x.shape
