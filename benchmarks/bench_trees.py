@@ -19,11 +19,11 @@ def random_fan(paths):
     return points, tree_from_paths(np.stack([0 * points, points], axis=1))
 
 
-def growth_against_solve(market, branching):
-    growing = seconds(lambda: st.grow(market, YEARS, branching), repeats=1, warm_up=False)
+def growth_against_solve(market, branching, repeats):
+    growing = seconds(lambda: st.grow(market, YEARS, branching), repeats, warm_up=False)
     tree = st.grow(market, YEARS, branching)
     program = Study.load("pension").problem.build(tree)
-    solving = seconds(lambda: st.solve(program), repeats=1, warm_up=False)
+    solving = seconds(lambda: st.solve(program), repeats, warm_up=False)
     work = f"Grow a matched, arbitrage-free tree of {tree.scenarios:,} scenarios"
     return faster(work, growing, solving, "its solve", 1)
 
@@ -45,8 +45,8 @@ def measure():
     small = Plan(years=(2, 5), branching=(20, 12), candidates=256)
     took = seconds(lambda: grow_from(market, market.start(), small, 0), repeats=10)
     yield Row("Grow 240 scenarios from 256 candidates", f"{took:.3f} s", "0.05 s", took <= 0.05)
-    yield growth_against_solve(market, [10, 10, 10, 10])
-    yield growth_against_solve(market, [40, 25, 10, 10])
+    yield growth_against_solve(market, [10, 10, 10, 10], repeats=5)
+    yield growth_against_solve(market, [40, 25, 10, 10], repeats=1)
     took, memory, _ = in_new_process([__file__, "grow"])
     measured = f"{took:.0f} s, {memory:.2f} GB"
     yield Row("Grow 1,000,000 scenarios", measured, "120 s, 4 GB", took < 120 and memory < 4)
