@@ -1,8 +1,21 @@
-"""Small trees that many tests share."""
+"""Small trees, and the setting of property tests, that many tests share."""
 
 import numpy as np
+from hypothesis import HealthCheck, settings
 
 from scentree import ScenarioTree
+
+
+def seeded(examples):
+    """The same examples on every run, with no deadline."""
+    checks = list(HealthCheck)
+    return settings(
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=checks,
+    )
 
 
 def lopsided_tree(seed=0, years=(1, 2, 2), assets=("cash", "bonds", "equity"), children=(4, 6)):

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from scentree._days import DAYS_A_YEAR
 from scentree._errors import InputError, choices
+from scentree._settings import Settings
 
 STEPS = {"day": 1 / DAYS_A_YEAR, "week": 1 / 52, "month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
 
@@ -28,6 +29,22 @@ Step = Annotated[float, BeforeValidator(in_years)]
 
 Degrees = Annotated[float, Field(gt=2)]
 """The degrees of freedom of Student innovations, whose variance is infinite at 2."""
+
+
+class OnlyAssets(Settings):
+    """The part of a market whose series are all assets."""
+
+    names: tuple[str, ...] = Field(min_length=1)
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The `names`."""
+        return self.names
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """None: only returns are simulated."""
+        return ()
 
 
 def step_name(step: float) -> str:

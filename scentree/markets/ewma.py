@@ -18,7 +18,7 @@ from scentree._limits import VALUES
 from scentree._settings import Array, Settings
 from scentree._work import batches, generator, in_threads
 from scentree.data.reader import Source
-from scentree.markets._fields import Step, step_name
+from scentree.markets._fields import OnlyAssets, Step, step_name
 from scentree.markets._prices import HistoryOptions, Prices
 from scentree.markets.layers import Layer
 from scentree.markets.noise import Noise
@@ -45,7 +45,7 @@ class EwmaOptions(Weighting, HistoryOptions):
     """The arguments of `Ewma.fit`, which a study's `[market]` shares."""
 
 
-class Ewma(Weighting, StoredMarket, Layer):
+class Ewma(Weighting, OnlyAssets, StoredMarket, Layer):
     """Lognormal returns with the history's exponentially weighted covariance.
 
     Mean and covariance stay as they are today along a path. Make one with `Ewma.fit`.
@@ -57,7 +57,6 @@ class Ewma(Weighting, StoredMarket, Layer):
     """
 
     model: Literal["ewma"] = "ewma"
-    names: tuple[str, ...] = Field(min_length=1)
     step: Step
     interval: Step
     log_returns: Array
@@ -140,16 +139,6 @@ class Ewma(Weighting, StoredMarket, Layer):
             f"{1 / np.square(self.weights).sum():,.0f} of equal weight. Mean: {self.mean}.\n\n"
             f"In % a year\n{table.to_string(float_format='{:z.2f}'.format, max_rows=80)}"
         )
-
-    @property
-    def assets(self) -> tuple[str, ...]:
-        """The columns of the history."""
-        return self.names
-
-    @property
-    def factors(self) -> tuple[str, ...]:
-        """None: only returns are simulated."""
-        return ()
 
     def start(self) -> State:
         return {"nothing": np.zeros((1, 0))}

@@ -9,8 +9,9 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as some
+from samples import seeded
 
 from scentree import InputError, ScenarioTree
 from scentree._files import write_csv
@@ -19,13 +20,6 @@ from scentree.data.delimited import Delimited
 from scentree.study.views.data import understood
 
 pytestmark = pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
-seeded = settings(
-    max_examples=150,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
 
 CELLS = some.sampled_from([
     "", " ", "-", "NA", "0", "1", "-1", "0.5", "1.234", "1,5", '"1,234"', "5%", "(3)", "1e308",
@@ -87,7 +81,7 @@ def damaged():
     return some.builds(spoil, some.sampled_from(files), shares, some.binary(max_size=3))
 
 
-@seeded
+@seeded(150)
 @given(GRIDS | edited(HISTORY[:6]) | edited(HISTORY) | some.binary(max_size=40) | damaged())
 def test_tables_and_histories(tmp_path, content):
     path = tmp_path / "any"
@@ -104,7 +98,7 @@ def test_tables_and_histories(tmp_path, content):
         understood(str(path), ReadOptions(), dates_needed=False)
 
 
-@seeded
+@seeded(150)
 @given(edited(TREE) | GRIDS)
 def test_trees(tmp_path, content):
     (tmp_path / "tree.csv").write_bytes(content)
@@ -114,7 +108,7 @@ def test_trees(tmp_path, content):
         assert (tree.parent[1:] < np.arange(1, len(tree.parent))).all()
 
 
-@seeded
+@seeded(150)
 @given(edited(HISTORY, slice(95, None)))
 def test_the_compiled_parser_agrees_with_the_general_one(tmp_path, content):
     (tmp_path / "any").write_bytes(content)
@@ -133,7 +127,7 @@ def test_the_compiled_parser_agrees_with_the_general_one(tmp_path, content):
 LABELS = some.text("ab1 '\"=+-@,;\t\né<>", min_size=1, max_size=6).filter(lambda s: s == s.rstrip())
 
 
-@seeded
+@seeded(150)
 @given(some.lists(some.tuples(LABELS, some.floats(allow_infinity=False)), min_size=1, max_size=5))
 def test_what_is_written_reads_back(tmp_path, rows):
     table = pd.DataFrame(rows, columns=["label", "value"]).assign(n=1)

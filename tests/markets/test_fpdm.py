@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from fpdm_oracle import known_market, plain_returns
-from scipy import stats
 
 import scentree as st
 from scentree.markets import Fpdm, Layered, Noise
@@ -68,16 +67,6 @@ def test_one_asset_is_the_four_factor_pdv_model():
         r1 += rates[0] * (euler[-1] - r1 * dt)
         r2 += rates[1] * (euler[-1] ** 2 - r2 * dt)
     np.testing.assert_allclose(returns, euler, rtol=55 * dt)  # Euler's own error
-
-
-def test_the_fast_draws_are_independent_normals():
-    values = Noise(np.random.default_rng(0), 4).normal(1000, 2000).ravel()
-    edges = np.array([-np.inf, *np.linspace(-4.4, 4.4, 177), np.inf])
-    counts = np.histogram(values, edges)[0]
-    assert stats.chisquare(counts, np.diff(stats.norm.cdf(edges)) * len(values)).pvalue > 1e-3
-    assert_mean(values**4, 3)
-    assert_mean(values[1:] * values[:-1], 0)
-    assert_mean(values[1:] ** 2 * values[:-1] ** 2, 1)
 
 
 @pytest.mark.parametrize("within", [1, 4])

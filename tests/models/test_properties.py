@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as some
-from samples import lopsided_tree
+from samples import lopsided_tree, seeded
 
 import scentree as st
 from scentree.models import Pension, Portfolio, Retirement
@@ -82,11 +82,10 @@ trees = some.builds(
     children=some.just((3, 5)),
 )
 each_model = pytest.mark.parametrize("kind", [portfolio, pension, retirement])
-seeded = settings(max_examples=6, deadline=None, derandomize=True, database=None)
 
 
 @each_model
-@seeded
+@seeded(6)
 @given(tree=trees)
 def test_cash_balances_and_limits_hold(kind, tree):
     solution = st.solve(model_of(kind).build(tree))
@@ -114,7 +113,7 @@ def test_cash_balances_and_limits_hold(kind, tree):
 
 
 @each_model
-@seeded
+@seeded(6)
 @given(tree=trees, tighter=some.sampled_from(TIGHTER))
 def test_a_tighter_limit_never_improves_the_objective(kind, tree, tighter):
     loose, tight = (st.solve(model_of(kind, **x).build(tree)).objective for x in ({}, tighter))
@@ -122,7 +121,7 @@ def test_a_tighter_limit_never_improves_the_objective(kind, tree, tighter):
 
 
 @each_model
-@seeded
+@seeded(6)
 @given(tree=trees, money=some.sampled_from([1e-6, 1e3, 1e9]))
 def test_scaling_all_money_scales_the_answer(kind, tree, money):
     plain, scaled = (st.solve(model_of(kind, x).build(tree)) for x in (1, money))

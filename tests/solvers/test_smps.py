@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 import pytest
 from exported import optimum_elsewhere
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from samples import seeded
 from scipy.optimize import linprog
 
 from scentree import InputError, ScentreeWarning, SolveError, solve, to_pyomo
@@ -364,13 +365,7 @@ def damaged(draw):
     return files
 
 
-@settings(
-    max_examples=400,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@seeded(400)
 @given(damaged())
 def test_any_input_gives_a_result_or_a_named_error(read, files):
     with warnings.catch_warnings():

@@ -9,8 +9,9 @@ import sys
 import tomllib
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as some
+from samples import seeded
 
 from scentree import InputError, ScentreeWarning, load_market, preset
 from scentree.examples import example_path, examples
@@ -19,13 +20,6 @@ from scentree.study.history import DataTable, history_of
 from scentree.study.study import Study
 
 TEXT = 'title = "Caisse fédérale"\n[tree]\nyears = [1, 4]\nbranching = [10, 10]\n'
-seeded = settings(
-    max_examples=300,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
 
 
 @pytest.fixture
@@ -159,7 +153,7 @@ def places(content, path=()):
 
 
 @pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
-@seeded
+@seeded(300)
 @given(some.sampled_from(examples()), some.data())
 def test_any_value_gives_a_study_or_a_named_error(name, data):
     content = read_study(example_path(name))
@@ -180,7 +174,7 @@ def test_any_value_gives_a_study_or_a_named_error(name, data):
 
 
 @pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
-@seeded
+@seeded(300)
 @given(some.integers(0, len(TEXT)), some.binary(max_size=4), some.text('a.="[]{} 1\\', max_size=9))
 def test_any_bytes_and_overrides_give_a_study_or_a_named_error(tmp_path, at, patch, override):
     (tmp_path / "s.toml").write_bytes(TEXT.encode()[:at] + patch + TEXT.encode()[at:])
@@ -190,7 +184,7 @@ def test_any_bytes_and_overrides_give_a_study_or_a_named_error(tmp_path, at, pat
 
 
 @pytest.mark.filterwarnings("ignore::scentree.ScentreeWarning")
-@seeded
+@seeded(300)
 @given(
     some.lists(
         some.tuples(some.integers(0, 800), some.sampled_from(["", 0, -1, 0.01, 1, 5, 1e300])),

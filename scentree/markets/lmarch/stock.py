@@ -13,7 +13,7 @@ from scentree._errors import InputError
 from scentree._settings import Array
 from scentree._work import batches, generator, in_threads
 from scentree.data.reader import Source
-from scentree.markets._fields import Degrees, Step, step_name
+from scentree.markets._fields import Degrees, OnlyAssets, Step, step_name
 from scentree.markets._prices import Prices
 from scentree.markets.lmarch import stock_recursion as recursion
 from scentree.markets.lmarch.common import LongMemoryMarket, growth_ratio
@@ -26,7 +26,7 @@ _LOGARITHMIC_DECAY = 4160
 _FORECAST_PATHS = 4096
 
 
-class LmarchStock(LongMemoryMarket):
+class LmarchStock(OnlyAssets, LongMemoryMarket):
     """Stocks day by day. Make one with `LmarchStock.fit` or `scentree.preset("stock-2010")`.
 
     Attributes:
@@ -123,16 +123,6 @@ class LmarchStock(LongMemoryMarket):
     def expected_returns(self) -> Floats:
         daily = self.drift * recursion.trading_share(self.holidays) * self._recursion.day
         return ((1 + daily) ** self._days - 1) / self.step
-
-    @property
-    def assets(self) -> tuple[str, ...]:
-        """The stocks."""
-        return self.names
-
-    @property
-    def factors(self) -> tuple[str, ...]:
-        """None: only prices are simulated."""
-        return ()
 
     def start_prices(self) -> Floats:
         return np.array([recursion.quoted(price, self.granularity) for price in self.prices])

@@ -16,13 +16,10 @@ def backtest(
     with collected_warnings() as warnings:
         job = start(study, overrides)
 
-        from scentree.study.evaluation.records import backtest_record, write_outputs
+        from scentree.study.evaluation.records import backtest_record, deliver
         from scentree.study.evaluation.replaying import backtest_of
-        from scentree.study.report.terminal import show
         from scentree.study.views.backtest import backtest_report
 
         found = backtest_of(job, workers_for(out, processes, scheduler))
         report, summary = backtest_report(job, found, warnings)
-    write_outputs(out, "backtest", backtest_record(found), report, job)
-    show([f"{report.title}: {report.subtitle}", *summary])
-    print(f"Report: {(out / 'report.html').resolve()}")
+    deliver(out, "backtest", backtest_record(found), report, summary, job)

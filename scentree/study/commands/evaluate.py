@@ -17,12 +17,9 @@ def evaluate(
         job = start(study, overrides)
 
         from scentree.study.evaluation.job import findings_of
-        from scentree.study.evaluation.records import evaluation_record, write_outputs
-        from scentree.study.report.terminal import show
+        from scentree.study.evaluation.records import deliver, evaluation_record
         from scentree.study.views.evaluation import evaluation_report
 
         found = findings_of(job, workers_for(out, processes, scheduler))
         report, summary = evaluation_report(job, found, warnings)
-    write_outputs(out, "evaluation", evaluation_record(job, found), report, job)
-    show([f"{report.title}: {report.subtitle}", *summary])
-    print(f"Report: {(out / 'report.html').resolve()}")
+    deliver(out, "evaluation", evaluation_record(job, found), report, summary, job)

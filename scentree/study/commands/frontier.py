@@ -27,9 +27,8 @@ def frontier(
     with collected_warnings() as warnings:
         job = start(study, overrides)
 
-        from scentree.study.evaluation.records import frontier_record, write_outputs
+        from scentree.study.evaluation.records import deliver, frontier_record
         from scentree.study.evaluation.varying import frontier_of
-        from scentree.study.report.terminal import show
         from scentree.study.views.frontier import frontier_report
 
         found = frontier_of(job, vary, workers_for(out, processes, scheduler))
@@ -38,6 +37,4 @@ def frontier(
                 f"No value of {found.key} has an optimum. {found.points['reason'].iloc[-1]}"
             )
         report, summary = frontier_report(job, found, warnings)
-    write_outputs(out, "frontier", frontier_record(found), report, job)
-    show([f"{report.title}: {report.subtitle}", *summary])
-    print(f"Report: {(out / 'report.html').resolve()}")
+    deliver(out, "frontier", frontier_record(found), report, summary, job)

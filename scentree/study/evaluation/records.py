@@ -1,7 +1,7 @@
 """What `evaluation.json`, `frontier.json` and `backtest.json` hold."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,21 +16,29 @@ from scentree.evaluation.comparison import Evaluation
 from scentree.evaluation.outcomes import Outcome
 from scentree.study.evaluation.job import Findings
 from scentree.study.evaluation.varying import Frontier
-from scentree.study.report.document import Report
+from scentree.study.report.document import Block, Report
 from scentree.study.report.html import write_html
+from scentree.study.report.terminal import show
 from scentree.study.runner import Run
 
 FORMAT = 1
 
 
-def write_outputs(
-    folder: Path, name: str, record: dict[str, Any], report: Report, run: Run
+def deliver(
+    folder: Path,
+    name: str,
+    record: dict[str, Any],
+    report: Report,
+    summary: Sequence[Block],
+    run: Run,
 ) -> None:
-    """`report.html` and `<name>.json`, both or neither."""
+    """Write `report.html` and `<name>.json`, both or neither, then print the summary."""
     whole = {**record, "warnings": report.warnings, **run.provenance()}
     with progress("Writing the report"), staged_folder(folder) as scratch:
         write_html(scratch / "report.html", report)
         write_json(scratch / f"{name}.json", _plain(whole), FORMAT)
+    show([f"{report.title}: {report.subtitle}", *summary])
+    print(f"Report: {(folder / 'report.html').resolve()}")
 
 
 def evaluation_record(run: Run, found: Findings) -> dict[str, Any]:
