@@ -153,16 +153,13 @@ def allocation_chart(
 
 
 def decision_section(
-    solution: Solution,
-    facts: Facts,
-    trades: Table,
-    meanings: Mapping[str, str],
+    solution: Solution, facts: Facts, trades: Table, meanings: Mapping[str, str], note: str = ""
 ) -> Section:
-    later = allocation_chart(solution), objective_table(solution, meanings)
+    later = allocation_chart(solution), objective_table(solution, meanings, note)
     return Section("The decision", [facts, CAUTION, trades, *later])
 
 
-def objective_table(solution: Solution, meanings: Mapping[str, str]) -> Table:
+def objective_table(solution: Solution, meanings: Mapping[str, str], note: str = "") -> Table:
     unit = solution.program.unit
     rows = [
         [meanings.get(name, words(name)), money(value, unit)]
@@ -172,6 +169,7 @@ def objective_table(solution: Solution, meanings: Mapping[str, str]) -> Table:
         "What the plan maximises",
         ["Part", "Value"],
         [*rows, ["Objective", money(solution.objective, unit)]],
+        note,
     )
 
 

@@ -53,12 +53,13 @@ def pension_view(model: Pension, solution: Solution) -> common.View:
         "final_recovery": f"Recovery still owed in {horizon} × {model.remedial_penalty:g}",
         **limits.risk_meanings(model, "deficit"),
     }
+    valued = "Each part is discounted to today, and costs count as negative."
     policy = _policy(solution)
     warnings = []
     if model.indexed_share:
         warnings = common.inflation_warning(tree, model.expected_inflation, "Indexed benefits")
     sections = [
-        common.decision_section(solution, Facts(facts), trades, meanings),
+        common.decision_section(solution, Facts(facts), trades, meanings, valued),
         Section(
             "Funding",
             [
