@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 
 import numpy as np
@@ -24,7 +25,8 @@ def on_two_ranks(folder, *arguments):
         timeout=300,
     )
     assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout.splitlines()[-1])
+    # Each rank's HiGHS prints too, and the ranks' output arrives in any order.
+    return json.loads(re.search(r'\{"format".*\}', done.stdout)[0])
 
 
 @pytest.fixture(autouse=True)
@@ -124,12 +126,12 @@ foresight = hedging.ph_main()[2]
 bound = hedging.post_solve_bound()
 hedging.mpicomm.Barrier()
 if hedging.cylinder_rank == 0:
-    print(json.dumps([foresight, bound]))
+    print(json.dumps({"format": 1, "bounds": [foresight, bound]}), flush=True)
 """
 
 
 def test_mpisppys_own_hedging_takes_the_lopsided_scenarios(tmp_path):
     program = portfolio(small_tree(years=[1, 2]))
     export(program, "mpi-sppy", tmp_path)
-    foresight, bound = on_two_ranks(tmp_path, "-c", STOCK_HEDGING)
+    foresight, bound = on_two_ranks(tmp_path, "-c", STOCK_HEDGING)["bounds"]
     assert foresight < bound <= -solve(program).objective + 1e-7
